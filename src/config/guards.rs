@@ -1,0 +1,190 @@
+//! The tables of `gateway.toml` that say who may pass. Doc comments here become the editor schema.
+
+use std::num::NonZeroU64;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use http::HeaderName;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::values::{text_setting, unexpected};
+use super::{Many, Method, Rate, Secret, Span, Url};
+
+// One struct for both types, since a tagged enum would lose the line of a bad key.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Auth {
+    #[serde(rename = "type")]
+    pub kind: AuthKind,
+    /// A shared secret, for HS256, HS384 and HS512.
+    pub secret: Option<Secret>,
+    /// A PEM file with a public key or a certificate.
+    pub public_key: Option<PathBuf>,
+    /// Where the identity provider publishes its keys.
+    pub jwks_url: Option<Url>,
+    /// A PEM file of roots to trust for `jwks_url` instead of the system's.
+    pub ca: Option<PathBuf>,
+    /// `iss` must be one of these.
+    #[serde(default)]
+    pub issuer: Many<String>,
+    /// `aud` must hold one of these.
+    #[serde(default)]
+    pub audience: Many<String>,
+    /// A claim of that very name, else a dotted path. Default: `roles`.
+    pub roles_claim: Option<String>,
+    /// The allowance for clocks that differ. Default: 30s.
+    pub leeway: Option<Span>,
+    /// The API keys that `X-API-Key` may hold.
+    pub keys: Option<Vec<ApiKey>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum AuthKind {
+    Jwt,
+    ApiKey,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ApiKey {
+    pub sha256: Sha256,
+    pub subject: String,
+    #[serde(default)]
+    pub roles: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Sha256(pub [u8; 32]);
+text_setting!(Sha256, "the 64 hexadecimal digits that `errgate key` prints");
+
+impl Sha256 {
+    pub fn of(bytes: &[u8]) -> Self {
+        let mut digest = [0; 32];
+        digest.copy_from_slice(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, bytes).as_ref());
+        Self(digest)
+    }
+
+    pub fn to_hex(self) -> String {
+        hex::encode(self.0)
+    }
+}
+
+impl FromStr for Sha256 {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        // The text is not quoted back: it may be the key itself.
+        hex::FromHex::from_hex(text).map(Self).map_err(|_| {
+            "expected the key's SHA-256 as 64 hexadecimal digits, as `errgate key` prints it".into()
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Role {
+    /// `*` stands for any run of characters, as in `order:*`.
+    pub permissions: Vec<String>,
+    /// Roles that a holder of this one has too.
+    pub inherits: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Limit {
+    pub rate: Rate,
+    /// How many requests may come at once. Default: the rate's count.
+    pub burst: Option<NonZeroU64>,
+    #[serde(default)]
+    pub by: LimitKey,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum LimitKey {
+    #[default]
+    Ip,
+    All,
+    Header(HeaderName),
+    Subject,
+    Claim(String),
+}
+text_setting!(LimitKey, "\"ip\", \"subject\", \"claim:NAME\", \"header:NAME\" or \"all\"");
+
+impl FromStr for LimitKey {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match (text, text.split_once(':')) {
+            ("ip", _) => Ok(Self::Ip),
+            ("all", _) => Ok(Self::All),
+            ("subject", _) => Ok(Self::Subject),
+            (_, Some(("header", name))) => name.parse().map(Self::Header).map_err(unexpected),
+            (_, Some(("claim", name))) if !name.is_empty() => Ok(Self::Claim(name.into())),
+            _ => Err(String::new()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Redis {
+    /// `redis://` or `rediss://`, with the password if there is one.
+    pub url: Secret,
+    pub on_failure: OnFailure,
+    /// The longest that a request waits for Redis.
+    pub timeout: Span,
+}
+
+impl Default for Redis {
+    fn default() -> Self {
+        Self {
+            url: Secret("redis://127.0.0.1:6379".into()),
+            on_failure: OnFailure::Local,
+            timeout: Span::millis(250),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum OnFailure {
+    /// Each process counts by itself until Redis is back.
+    Local,
+    /// Nothing is limited until Redis is back.
+    Allow,
+    /// Limited routes answer 503 until Redis is back.
+    Deny,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["origins"]))]
+pub struct Cors {
+    /// Such as `https://app.example.com`, `https://*.example.com` or `*`.
+    pub origins: Many<String>,
+    /// Let pages send cookies and `Authorization`.
+    pub credentials: bool,
+    /// Default: any that a preflight asks for.
+    pub methods: Many<Method>,
+    /// Request headers that pages may send. Default: any that a preflight asks for.
+    pub headers: Many<String>,
+    /// Response headers that pages may read, beside the gateway's own.
+    pub expose: Vec<String>,
+    /// How long a browser may remember a preflight.
+    pub max_age: Span,
+}
+
+impl Default for Cors {
+    fn default() -> Self {
+        Self {
+            origins: Many::default(),
+            credentials: false,
+            methods: Many::default(),
+            headers: Many::default(),
+            expose: Vec::new(),
+            max_age: Span::seconds(600),
+        }
+    }
+}

@@ -1,0 +1,270 @@
+//! The tables of `gateway.toml` that say what to serve. Doc comments here become the editor schema.
+
+use std::collections::BTreeMap;
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{
+    Auth, Balance, CatalogEntry, Cors, Destination, Errors, Format, HostPattern, Limit, Listen,
+    Many, Method, Network, Redis, Role, RoutePath, Rule, Secret, Size, Span, Url,
+};
+
+/// The configuration of an errgate gateway.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(title = "gateway.toml")]
+pub struct Config {
+    pub server: Server,
+    /// The admin listener. Without this table there is none.
+    pub admin: Option<Admin>,
+    pub log: Log,
+    pub errors: Errors,
+    /// Backends, by the name that errors give as their `source`.
+    pub services: BTreeMap<String, Service>,
+    pub routes: Vec<Route>,
+    /// Ways to authenticate, by name.
+    pub auth: BTreeMap<String, Auth>,
+    pub roles: BTreeMap<String, Role>,
+    /// Rate limits, by name. One name is one budget across the routes that use it.
+    pub limits: BTreeMap<String, Limit>,
+    /// Shares rate limits between replicas. Without this table each process counts by itself.
+    pub redis: Option<Redis>,
+    /// With this table the gateway answers preflights and sets all CORS headers.
+    pub cors: Option<Cors>,
+    /// New error codes, and changes to built-in ones.
+    pub catalog: BTreeMap<String, CatalogEntry>,
+    /// The first rule whose conditions all hold decides a response's code.
+    pub rules: Vec<Rule>,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Server {
+    pub listen: Listen,
+    /// The `source` of the gateway's own refusals.
+    pub name: String,
+    /// Default: the cores that the process may use.
+    pub workers: Option<NonZeroUsize>,
+    /// Peers whose `X-Forwarded-*` headers are believed.
+    pub trusted_proxies: Vec<Network>,
+    /// The largest request body.
+    pub max_body: Size,
+    /// Client connections beyond this many are answered with 503 and closed.
+    pub max_connections: NonZeroUsize,
+    /// Requests in flight beyond this many are answered with 503.
+    pub max_requests: NonZeroUsize,
+    /// The longest wait for a request's head, or for a TLS handshake.
+    pub header_timeout: Span,
+    /// How long a client's connection may sit between requests.
+    pub keepalive_timeout: Span,
+    /// After SIGTERM, how long to keep serving while unready, so that a balancer can react.
+    pub shutdown_delay: Span,
+    /// How long requests in flight then have to finish.
+    pub shutdown_timeout: Span,
+    /// Reload when this file, or one that it names, changes. SIGHUP always reloads.
+    pub watch: bool,
+    pub tls: Option<Tls>,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        const CAP: NonZeroUsize = NonZeroUsize::new(20_000).unwrap();
+        Self {
+            listen: Listen::loopback(8080),
+            name: "gateway".into(),
+            workers: None,
+            trusted_proxies: Vec::new(),
+            max_body: Size(100 << 20),
+            max_connections: CAP,
+            max_requests: CAP,
+            header_timeout: Span::seconds(10),
+            keepalive_timeout: Span::seconds(75),
+            shutdown_delay: Span::seconds(0),
+            shutdown_timeout: Span::seconds(30),
+            watch: false,
+            tls: None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Tls {
+    /// A PEM file with the certificate, then its chain.
+    pub cert: PathBuf,
+    /// A PEM file with the private key.
+    pub key: PathBuf,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Admin {
+    pub listen: Listen,
+    /// Without a token, `listen` and each request's `Host` must be loopback.
+    pub token: Option<Secret>,
+}
+
+impl Default for Admin {
+    fn default() -> Self {
+        Self { listen: Listen::loopback(9901), token: None }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    /// Where each error's line goes. A file is reopened on SIGHUP.
+    pub errors: Destination,
+    /// Where each request's line goes.
+    pub access: Destination,
+    /// With `false`, nothing of a backend's body is logged.
+    pub excerpts: bool,
+}
+
+impl Default for Log {
+    fn default() -> Self {
+        Self { errors: Destination::Stdout, access: Destination::Off, excerpts: true }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(extend("required" = ["url"]))]
+pub struct Service {
+    /// Where the backend is. A URL may end in a base path.
+    pub url: Many<Url>,
+    pub protocol: Protocol,
+    /// Send the client's `Host`. TLS names and health checks always use the URL's.
+    pub preserve_host: bool,
+    pub connect_timeout: Span,
+    /// From the end of the request to the head of the response.
+    pub timeout: Span,
+    /// The longest silence within a body or a tunnel.
+    pub idle_timeout: Span,
+    /// How long an unused connection is kept. Keep it below the backend's own limit.
+    pub keepalive_timeout: Span,
+    /// How often a request that got no answer is tried again, when that is safe.
+    pub retries: u16,
+    pub balance: Balance,
+    pub health: Option<Health>,
+    pub breaker: Breaker,
+    /// A PEM file of roots to trust instead of the system's.
+    pub ca: Option<PathBuf>,
+    pub messages: Messages,
+}
+
+impl Default for Service {
+    fn default() -> Self {
+        Self {
+            url: Many::default(),
+            protocol: Protocol::Http1,
+            preserve_host: true,
+            connect_timeout: Span::seconds(5),
+            timeout: Span::seconds(30),
+            idle_timeout: Span::seconds(300),
+            // gunicorn, the quickest of the common servers, closes at two seconds.
+            keepalive_timeout: Span::millis(1500),
+            retries: 1,
+            balance: Balance::LeastRequests,
+            health: None,
+            breaker: Breaker::default(),
+            ca: None,
+            messages: Messages::Safe,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Protocol {
+    Http1,
+    Http2,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Messages {
+    /// The backend's own words, where they pass the screen.
+    Safe,
+    /// None of the backend's wording, field reasons included.
+    Catalog,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Health {
+    /// Asked with GET, from the backend's root. A status below 400 is healthy.
+    pub path: String,
+    pub interval: Span,
+}
+
+impl Default for Health {
+    fn default() -> Self {
+        Self { path: "/".into(), interval: Span::seconds(5) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Breaker {
+    /// This many failures in a row to get an answer take an endpoint out of use.
+    pub failures: NonZeroU32,
+    /// How long until one request tries it again.
+    pub cooldown: Span,
+}
+
+impl Default for Breaker {
+    fn default() -> Self {
+        Self { failures: const { NonZeroU32::new(5).unwrap() }, cooldown: Span::seconds(10) }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Route {
+    /// For logs and metrics. Default: the path.
+    pub name: Option<String>,
+    /// Default: any host.
+    pub host: Option<HostPattern>,
+    /// Matches whole segments, as a prefix. `{id}` matches any one segment.
+    #[serde(default)]
+    pub path: RoutePath,
+    /// Default: all. GET covers HEAD.
+    #[serde(default)]
+    pub methods: Many<Method>,
+    pub service: String,
+    /// Remove the matched part of the path.
+    #[serde(default)]
+    pub strip_prefix: bool,
+    /// Names under `[auth]`, of which any one will do.
+    #[serde(default)]
+    pub auth: Many<String>,
+    /// The caller needs any one of these.
+    #[serde(default)]
+    pub roles: Vec<String>,
+    /// The caller needs all of these.
+    #[serde(default)]
+    pub permissions: Vec<String>,
+    /// Names under `[limits]`.
+    #[serde(default)]
+    pub limits: Vec<String>,
+    /// With `false`, the backend's errors pass untouched, and are still logged.
+    #[serde(default = "yes")]
+    pub rewrite: bool,
+    /// Send a 2xx JSON body as `{data, meta}`.
+    #[serde(default)]
+    pub wrap_success: bool,
+    /// A JSON Schema file that request bodies must satisfy.
+    pub body_schema: Option<PathBuf>,
+    /// Default: `server.max_body`.
+    pub max_body: Option<Size>,
+    /// Default: `errors.format`.
+    pub format: Option<Format>,
+}
+
+fn yes() -> bool {
+    true
+}

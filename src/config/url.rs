@@ -1,0 +1,62 @@
+//! The URL of a backend or of a key set.
+
+use std::fmt;
+use std::str::FromStr;
+
+use http::Uri;
+use http::uri::{Authority, PathAndQuery};
+
+use super::values::{text_setting, unexpected};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Url {
+    pub tls: bool,
+    pub authority: Authority,
+    pub port: u16,
+    pub target: PathAndQuery,
+}
+text_setting!(Url, "a URL such as \"http://127.0.0.1:9001\"");
+
+impl Url {
+    /// The name or address to connect to, without IPv6's brackets.
+    pub fn host(&self) -> &str {
+        self.authority.host().trim_matches(['[', ']'])
+    }
+
+    /// The path that goes in front of each request's: empty, or `/` and more.
+    pub fn base_path(&self) -> &str {
+        self.target.path().trim_end_matches('/')
+    }
+}
+
+impl FromStr for Url {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        // Checked first, because the other messages quote the text.
+        if text.split('/').take(3).any(|part| part.contains('@')) {
+            return Err("a user name or password in the URL is not supported".into());
+        }
+        let parts = text.parse::<Uri>().map_err(unexpected)?.into_parts();
+        let (tls, usual_port) = match parts.scheme.as_ref().map(http::uri::Scheme::as_str) {
+            Some("http") => (false, 80),
+            Some("https") => (true, 443),
+            _ => return Err(format!("{text:?} must start with http:// or https://")),
+        };
+        let authority = parts.authority.filter(|it| !it.host().is_empty()).ok_or_else(String::new)?;
+        let port = match authority.port_u16() {
+            None if authority.as_str() == authority.host() => usual_port,
+            Some(port @ 1..) => port,
+            _ => return Err(format!("the port of {text:?} must be between 1 and 65535")),
+        };
+        let target = parts.path_and_query.unwrap_or(PathAndQuery::from_static("/"));
+        Ok(Self { tls, authority, port, target })
+    }
+}
+
+impl fmt::Display for Url {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scheme = if self.tls { "https" } else { "http" };
+        write!(formatter, "{scheme}://{}{}", self.authority, self.base_path())
+    }
+}

@@ -1,0 +1,8 @@
+//! Small parts that every layer shares. This module imports nothing from the others.
+
+pub mod alarm;
+pub mod headers;
+pub mod json;
+pub mod stream;
+pub mod text;
+pub mod time;
