@@ -27,7 +27,9 @@ pub fn apply(tree: &mut Tree, variables: &Variables) -> Result<(), Mistake> {
         let (first, second) = readings(text);
         *value = first;
         let keys = &mut tree.origins.keys;
-        keys.retain(|key, _| !key.strip_prefix(&place.key).is_some_and(|it| it.starts_with(['.', '['])));
+        keys.retain(|key, _| {
+            !key.strip_prefix(&place.key).is_some_and(|it| it.starts_with(['.', '[']))
+        });
         keys.insert(place.key.clone(), Origin::Variable(name.clone()));
         tree.second_readings.extend(second.map(|reading| (place, reading)));
     }
@@ -35,7 +37,11 @@ pub fn apply(tree: &mut Tree, variables: &Variables) -> Result<(), Mistake> {
 }
 
 /// The value that an override names, made if the file lacks it.
-fn slot<'a>(tree: &'a mut Tree, variable: &str, path: &str) -> Result<(&'a mut Value, Place), Mistake> {
+fn slot<'a>(
+    tree: &'a mut Tree,
+    variable: &str,
+    path: &str,
+) -> Result<(&'a mut Value, Place), Mistake> {
     let (mut value, mut place) = (&mut tree.root, Place::default());
     for step in path.split("__") {
         if value.is_null() {
@@ -48,7 +54,8 @@ fn slot<'a>(tree: &'a mut Tree, variable: &str, path: &str) -> Result<(&'a mut V
         (value, place) = match (value, step.parse::<usize>()) {
             (Value::Object(table), _) => {
                 let same = |key: &&String| key.replace('-', "_").eq_ignore_ascii_case(step);
-                let fresh = if place.key == "catalog" { step.to_owned() } else { step.to_lowercase() };
+                let fresh =
+                    if place.key == "catalog" { step.to_owned() } else { step.to_lowercase() };
                 let key = table.keys().find(same).cloned().unwrap_or(fresh);
                 (table.entry(&key).or_insert(Value::Null), place.member(&key))
             }
@@ -56,7 +63,12 @@ fn slot<'a>(tree: &'a mut Tree, variable: &str, path: &str) -> Result<(&'a mut V
                 items.resize(items.len().max(index + 1), Value::Null);
                 (&mut items[index], place.item(index))
             }
-            _ => return Err(Mistake::new(place.key, format!("has no `{step}` for {variable} to set"))),
+            _ => {
+                return Err(Mistake::new(
+                    place.key,
+                    format!("has no `{step}` for {variable} to set"),
+                ));
+            }
         };
         let origin = || Origin::Variable(variable.to_owned());
         tree.origins.keys.entry(place.key.clone()).or_insert_with(origin);
@@ -117,7 +129,9 @@ fn expand(mut text: &str, variables: &Variables) -> Result<String, String> {
         // As in the shell, `:-` also stands in for a variable that is set and empty.
         let set = variables.get(name).filter(|value| !value.is_empty() || fallback.is_none());
         expanded.push_str(set.map(String::as_str).or(fallback).ok_or_else(|| {
-            format!("the environment variable {name} is not set; set it, or write ${{{name}:-fallback}}")
+            format!(
+                "the environment variable {name} is not set; set it, or write ${{{name}:-fallback}}"
+            )
         })?);
         text = rest;
     }

@@ -62,7 +62,8 @@ text_setting!(Sha256, "the 64 hexadecimal digits that `errgate key` prints");
 impl Sha256 {
     pub fn of(bytes: &[u8]) -> Self {
         let mut digest = [0; 32];
-        digest.copy_from_slice(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, bytes).as_ref());
+        digest
+            .copy_from_slice(aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, bytes).as_ref());
         Self(digest)
     }
 

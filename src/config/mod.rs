@@ -34,6 +34,16 @@ pub struct Loaded {
     pub origins: Origins,
 }
 
+impl Loaded {
+    /// Every setting as it is by default, with no services and no routes.
+    pub fn defaults() -> Self {
+        Self {
+            config: Config::default(),
+            origins: Origins { file: "defaults".into(), keys: std::collections::HashMap::new() },
+        }
+    }
+}
+
 /// Reads `file`, with the process's environment applied.
 pub fn load(file: &Path) -> Result<Loaded, ConfigError> {
     let source = text::read_file(file).map_err(ConfigError)?;
@@ -67,9 +77,11 @@ impl Config {
         tls.chain(&mut self.errors.template)
             .chain(self.services.values_mut().flat_map(|service| &mut service.ca))
             .chain(self.routes.iter_mut().flat_map(|route| &mut route.body_schema))
-            .chain(self.auth.values_mut().flat_map(|auth| {
-                [&mut auth.public_key, &mut auth.ca].into_iter().flatten()
-            }))
+            .chain(
+                self.auth
+                    .values_mut()
+                    .flat_map(|auth| [&mut auth.public_key, &mut auth.ca].into_iter().flatten()),
+            )
             .collect()
     }
 

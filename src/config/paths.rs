@@ -10,7 +10,10 @@ pub enum HostPattern {
     /// `*.example.com`, held as `.example.com`.
     Suffix(String),
 }
-text_setting!(HostPattern, "a host with no scheme or port, as \"api.example.com\" or \"*.example.com\"");
+text_setting!(
+    HostPattern,
+    "a host with no scheme or port, as \"api.example.com\" or \"*.example.com\""
+);
 
 impl FromStr for HostPattern {
     type Err = String;
@@ -24,7 +27,8 @@ impl FromStr for HostPattern {
         let ipv6 = host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
         if host.strip_prefix("*.").is_some_and(is_name) {
             Ok(Self::Suffix(host[1..].to_owned()))
-        } else if is_name(&host) || ipv6.is_some_and(|it| it.parse::<std::net::Ipv6Addr>().is_ok()) {
+        } else if is_name(&host) || ipv6.is_some_and(|it| it.parse::<std::net::Ipv6Addr>().is_ok())
+        {
             Ok(Self::Exact(host))
         } else {
             Err(String::new())

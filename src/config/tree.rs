@@ -88,12 +88,17 @@ impl Reader {
                 .map_or_else(|| number.as_str().into(), Value::from),
             DeValue::Datetime(moment) => moment.to_string().into(),
             DeValue::Array(items) => (items.iter().enumerate())
-                .map(|(index, item)| self.child(item.get_ref(), &place.item(index), item.span().start))
+                .map(|(index, item)| {
+                    self.child(item.get_ref(), &place.item(index), item.span().start)
+                })
                 .collect(),
             DeValue::Table(table) => (table.iter())
                 .map(|(name, value)| {
                     let place = place.member(name.get_ref());
-                    (name.get_ref().as_ref(), self.child(value.get_ref(), &place, name.span().start))
+                    (
+                        name.get_ref().as_ref(),
+                        self.child(value.get_ref(), &place, name.span().start),
+                    )
                 })
                 .collect(),
         }
@@ -132,7 +137,8 @@ fn reword(message: &str) -> String {
     let Some((found, expected)) = message.rsplit_once(", expected ") else {
         return message.replace("missing field", "missing key");
     };
-    let Some(found) = ["invalid type: ", "invalid value: "].iter().find_map(|it| found.strip_prefix(it))
+    let Some(found) =
+        ["invalid type: ", "invalid value: "].iter().find_map(|it| found.strip_prefix(it))
     else {
         return message.to_owned();
     };

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use http::Uri;
-use http::uri::{Authority, PathAndQuery};
+use http::uri::{Authority, PathAndQuery, Scheme};
 
 use super::values::{text_setting, unexpected};
 
@@ -23,6 +23,10 @@ impl Url {
         self.authority.host().trim_matches(['[', ']'])
     }
 
+    pub fn scheme(&self) -> Scheme {
+        if self.tls { Scheme::HTTPS } else { Scheme::HTTP }
+    }
+
     /// The path that goes in front of each request's: empty, or `/` and more.
     pub fn base_path(&self) -> &str {
         self.target.path().trim_end_matches('/')
@@ -38,12 +42,13 @@ impl FromStr for Url {
             return Err("a user name or password in the URL is not supported".into());
         }
         let parts = text.parse::<Uri>().map_err(unexpected)?.into_parts();
-        let (tls, usual_port) = match parts.scheme.as_ref().map(http::uri::Scheme::as_str) {
+        let (tls, usual_port) = match parts.scheme.as_ref().map(Scheme::as_str) {
             Some("http") => (false, 80),
             Some("https") => (true, 443),
             _ => return Err(format!("{text:?} must start with http:// or https://")),
         };
-        let authority = parts.authority.filter(|it| !it.host().is_empty()).ok_or_else(String::new)?;
+        let authority =
+            parts.authority.filter(|it| !it.host().is_empty()).ok_or_else(String::new)?;
         let port = match authority.port_u16() {
             None if authority.as_str() == authority.host() => usual_port,
             Some(port @ 1..) => port,
@@ -56,7 +61,6 @@ impl FromStr for Url {
 
 impl fmt::Display for Url {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scheme = if self.tls { "https" } else { "http" };
-        write!(formatter, "{scheme}://{}{}", self.authority, self.base_path())
+        write!(formatter, "{}://{}{}", self.scheme(), self.authority, self.base_path())
     }
 }

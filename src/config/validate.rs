@@ -37,11 +37,21 @@ impl Checker<'_> {
 
     fn positive(&mut self, table: &str, spans: &[(&str, Span)]) {
         for (key, span) in spans {
-            self.require(!span.0.is_zero(), format_args!("{table}.{key}"), "must be more than zero");
+            self.require(
+                !span.0.is_zero(),
+                format_args!("{table}.{key}"),
+                "must be more than zero",
+            );
         }
     }
 
-    fn refers<T>(&mut self, key: impl Display, name: &str, what: &str, known: &BTreeMap<String, T>) {
+    fn refers<T>(
+        &mut self,
+        key: impl Display,
+        name: &str,
+        what: &str,
+        known: &BTreeMap<String, T>,
+    ) {
         if !known.contains_key(name) {
             let hint = suggestion(name, known.keys().map(String::as_str));
             self.require(false, key, format_args!("there is no [{what}.{name}]; {hint}"));
@@ -67,7 +77,8 @@ impl Checker<'_> {
         }
         for (name, limit) in limits {
             let burst = u128::from(limit.burst.map_or(0, u64::from));
-            let seconds = burst * u128::from(limit.rate.period.as_secs()) / u128::from(limit.rate.count);
+            let seconds =
+                burst * u128::from(limit.rate.period.as_secs()) / u128::from(limit.rate.count);
             let key = format_args!("limits.{name}.burst");
             self.require(seconds <= 100 * 86_400, key, "would take more than 100 days to refill");
         }
@@ -75,7 +86,9 @@ impl Checker<'_> {
         let templated = formats.chain([errors.format]).any(|format| format == Format::Template);
         match errors.template {
             Some(_) => self.require(templated, "errors.template", "needs `format = \"template\"`"),
-            None => self.require(!templated, "errors.template", "is needed by `format = \"template\"`"),
+            None => {
+                self.require(!templated, "errors.template", "is needed by `format = \"template\"`");
+            }
         }
     }
 
@@ -99,8 +112,13 @@ impl Checker<'_> {
             );
             if let Some(health) = &service.health {
                 self.positive(&at, &[("health.interval", health.interval)]);
-                let valid = health.path.starts_with('/') && health.path.parse::<http::Uri>().is_ok();
-                self.require(valid, format_args!("{at}.health.path"), "expected a path such as \"/healthz\"");
+                let valid =
+                    health.path.starts_with('/') && health.path.parse::<http::Uri>().is_ok();
+                self.require(
+                    valid,
+                    format_args!("{at}.health.path"),
+                    "expected a path such as \"/healthz\"",
+                );
             }
         }
     }
@@ -114,8 +132,11 @@ impl Checker<'_> {
             self.route(&at, route);
             let methods = route.methods.iter().map(|method| Some(&method.0));
             for method in methods.chain(route.methods.is_empty().then_some(None)) {
-                let first = *taken.entry((&route.host, &route.path.segments, method)).or_insert(index);
-                let message = format_args!("is a duplicate: routes[{first}] has the same host, path and method");
+                let first =
+                    *taken.entry((&route.host, &route.path.segments, method)).or_insert(index);
+                let message = format_args!(
+                    "is a duplicate: routes[{first}] has the same host, path and method"
+                );
                 self.require(first == index, format_args!("{at}.path"), message);
                 if first != index {
                     break;
@@ -137,7 +158,11 @@ impl Checker<'_> {
         }
         for (key, wanted) in [("roles", &route.roles), ("permissions", &route.permissions)] {
             let known = wanted.is_empty() || !route.auth.is_empty();
-            self.require(known, format_args!("{at}.{key}"), "needs `auth` to say who the caller is");
+            self.require(
+                known,
+                format_args!("{at}.{key}"),
+                "needs `auth` to say who the caller is",
+            );
         }
     }
 
@@ -148,11 +173,23 @@ impl Checker<'_> {
             ("jwks_url", auth.jwks_url.is_some()),
         ];
         let https = auth.jwks_url.as_ref().is_some_and(|url| url.tls);
-        self.require(auth.ca.is_none() || https, format_args!("{at}.ca"), "needs an https:// `jwks_url`");
+        self.require(
+            auth.ca.is_none() || https,
+            format_args!("{at}.ca"),
+            "needs an https:// `jwks_url`",
+        );
         if auth.kind == AuthKind::Jwt {
             let count = sources.iter().filter(|(_, set)| *set).count();
-            self.require(count == 1, at, "needs exactly one of `secret`, `public_key` and `jwks_url`");
-            self.require(auth.keys.is_none(), format_args!("{at}.keys"), "is for `type = \"api_key\"`");
+            self.require(
+                count == 1,
+                at,
+                "needs exactly one of `secret`, `public_key` and `jwks_url`",
+            );
+            self.require(
+                auth.keys.is_none(),
+                format_args!("{at}.keys"),
+                "is for `type = \"api_key\"`",
+            );
             return;
         }
         let claims = [
@@ -169,7 +206,11 @@ impl Checker<'_> {
         for (index, key) in auth.keys.iter().flatten().enumerate() {
             let at = format!("{at}.keys[{index}]");
             self.require(seen.insert(key.sha256), &at, "has the same `sha256` as an earlier key");
-            self.require(!key.subject.is_empty(), format_args!("{at}.subject"), "must not be empty");
+            self.require(
+                !key.subject.is_empty(),
+                format_args!("{at}.subject"),
+                "must not be empty",
+            );
         }
     }
 
@@ -181,7 +222,11 @@ impl Checker<'_> {
                 self.refers(&key, parent, "roles", roles);
             }
             let circular = inherited(roles, name).contains(&name.as_str());
-            self.require(!circular, &key, format_args!("makes a cycle: `{name}` inherits from itself"));
+            self.require(
+                !circular,
+                &key,
+                format_args!("makes a cycle: `{name}` inherits from itself"),
+            );
         }
     }
 
@@ -193,10 +238,12 @@ impl Checker<'_> {
                 self.require(!cors.credentials, "cors.origins", message);
                 continue;
             }
-            let bare = origin.replacen("://*.", "://", 1).split_once("://").is_some_and(|(_, host)| {
-                !host.contains('*') && host.parse::<http::uri::Authority>().is_ok()
-            });
-            let message = format_args!("expected a scheme and a host with no path, found {origin:?}");
+            let bare =
+                origin.replacen("://*.", "://", 1).split_once("://").is_some_and(|(_, host)| {
+                    !host.contains('*') && host.parse::<http::uri::Authority>().is_ok()
+                });
+            let message =
+                format_args!("expected a scheme and a host with no path, found {origin:?}");
             self.require(bare, "cors.origins", message);
         }
         for (key, names) in [("cors.headers", &*cors.headers), ("cors.expose", &cors.expose)] {
@@ -211,13 +258,22 @@ impl Checker<'_> {
         for (index, rule) in self.config.rules.iter().enumerate() {
             let at = format!("rules[{index}]");
             if let Some(service) = &rule.service {
-                self.refers(format_args!("{at}.service"), service, "services", &self.config.services);
+                self.refers(
+                    format_args!("{at}.service"),
+                    service,
+                    "services",
+                    &self.config.services,
+                );
             }
             let real = rule.status.iter().all(|status| (200..600).contains(status));
             self.require(real, format_args!("{at}.status"), "a status is between 200 and 599");
             for pointer in rule.json.keys() {
                 let message = format_args!("expected a JSON pointer such as \"/{pointer}\"");
-                self.require(pointer.is_empty() || pointer.starts_with('/'), format_args!("{at}.json"), message);
+                self.require(
+                    pointer.is_empty() || pointer.starts_with('/'),
+                    format_args!("{at}.json"),
+                    message,
+                );
             }
         }
     }

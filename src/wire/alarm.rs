@@ -1,7 +1,9 @@
-//! A timer for deadlines that move often and are seldom reached.
+//! Timers for deadlines that move often and are seldom reached.
 
-use std::pin::Pin;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use tokio::time::{Instant, Sleep, sleep_until};
 
@@ -27,4 +29,19 @@ impl Alarm {
             sleep.as_mut().reset(deadline);
         }
     }
+}
+
+/// Runs `work`, and gives it up once nothing has woken it for `patience`.
+pub async fn until_silent<F: Future>(patience: Duration, work: F) -> Option<F::Output> {
+    let (mut work, mut silence) = (pin!(work), pin!(tokio::time::sleep(patience)));
+    poll_fn(|cx| {
+        if let Poll::Ready(output) = work.as_mut().poll(cx) {
+            return Poll::Ready(Some(output));
+        }
+        if !silence.is_elapsed() {
+            silence.as_mut().reset(Instant::now() + patience);
+        }
+        silence.as_mut().poll(cx).map(|()| None)
+    })
+    .await
 }

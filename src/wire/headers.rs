@@ -1,6 +1,6 @@
 //! Header names that `http` lacks, and the reading of common header syntax.
 
-use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING, VARY};
+use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, Entry, TRANSFER_ENCODING, VARY};
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 pub const PROXY_STATUS: HeaderName = HeaderName::from_static("proxy-status");
@@ -83,6 +83,20 @@ pub fn strip(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
     }
     for name in doomed {
         headers.remove(name);
+    }
+}
+
+/// Makes one line of a header's lines and `last`, with `separator` between them.
+pub fn join(headers: &mut HeaderMap, name: HeaderName, separator: &str, last: Option<HeaderValue>) {
+    match (headers.entry(name), last) {
+        (Entry::Vacant(place), Some(last)) => drop(place.insert(last)),
+        (Entry::Vacant(_), None) => {}
+        (Entry::Occupied(mut place), last) => {
+            let parts: Vec<_> = place.iter().chain(&last).map(HeaderValue::as_bytes).collect();
+            if let Ok(joined) = HeaderValue::from_bytes(&parts.join(separator.as_bytes())) {
+                place.insert(joined);
+            }
+        }
     }
 }
 

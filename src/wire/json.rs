@@ -38,6 +38,7 @@ pub fn escaped(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(&text.as_bytes()[copied..]);
 }
 
+#[expect(clippy::needless_bitwise_bool, reason = "a branch would keep the scan from vectorising")]
 fn is_plain(byte: u8) -> bool {
     (0x20..0x7f).contains(&byte) & (byte != b'"') & (byte != b'\\')
 }
@@ -45,6 +46,18 @@ fn is_plain(byte: u8) -> bool {
 /// Appends a whole number.
 pub fn number(out: &mut Vec<u8>, value: u64) {
     out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// Appends an array, with `write` for each item.
+pub fn array<T>(out: &mut Vec<u8>, items: &[T], write: impl Fn(&mut Vec<u8>, &T)) {
+    out.push(b'[');
+    for (index, item) in items.iter().enumerate() {
+        if index > 0 {
+            out.push(b',');
+        }
+        write(out, item);
+    }
+    out.push(b']');
 }
 
 /// A JSON object under way. Member names are trusted to need no escaping.

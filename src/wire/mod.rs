@@ -6,3 +6,4 @@ pub mod json;
 pub mod stream;
 pub mod text;
 pub mod time;
+pub mod tls;

@@ -59,8 +59,7 @@ pub fn clip(text: &str, limit: usize) -> &str {
 
 /// Whether a character can move the cursor, change a terminal's state or reorder text.
 pub fn is_disruptive(character: char) -> bool {
-    character.is_control()
-        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// `text` as one line that is safe to print: disruptive characters become spaces or `\u{fffd}`.
@@ -102,4 +101,10 @@ pub fn suggestion<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> 
         Some(name) if likeness(name) >= 0.5 => format!("did you mean `{name}`?"),
         Some(_) => format!("expected one of `{}`", known[..known.len().min(40)].join("`, `")),
     }
+}
+
+/// Compiles a regular expression that is written in the source.
+#[expect(clippy::panic, reason = "the patterns are constant, and the tests reach each of them")]
+pub fn pattern<R: std::str::FromStr<Err = regex::Error>>(source: &str) -> R {
+    source.parse().unwrap_or_else(|error| panic!("a built-in pattern does not compile: {error}"))
 }

@@ -17,6 +17,10 @@ pub fn ticks(instant: Instant) -> u64 {
     nanos(instant.saturating_duration_since(*START))
 }
 
+pub fn millis(duration: Duration) -> u64 {
+    nanos(duration) / 1_000_000
+}
+
 pub fn nanos(duration: Duration) -> u64 {
     u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)
 }

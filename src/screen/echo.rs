@@ -1,0 +1,98 @@
+//! Takes the submitted value out of a validator's sentence, and keeps the rest.
+
+use std::borrow::Cow;
+
+use super::lexicon::{self, Class};
+use super::split::{is_quote, names_field};
+
+const SUBJECT: &str = "The value";
+const ELLIPSIS: &str = "…";
+
+/// Complaints that validators make about passwords without naming the field.
+const ABOUT_SECRETS: &[&str] = &[" is too ", " does not match "];
+const ABOUT_VALUES: &[&str] = &[
+    " is too ",
+    " does not ",
+    " is not ",
+    " is an invalid ",
+    " is shorter ",
+    " is longer ",
+    " value must ",
+];
+
+/// Words after which a validator repeats what it was sent.
+const CUES: &[&str] =
+    &["received", "got", "value", "value was", "value is", "value of", "found", "given", "not"];
+
+pub fn drop_from_message<'a>(text: Cow<'a, str>, fields: &[&str]) -> Cow<'a, str> {
+    without_subject(&text, ABOUT_SECRETS, fields).map_or(text, Cow::Owned)
+}
+
+pub fn drop_from_reason<'a>(
+    mut text: Cow<'a, str>,
+    field: &str,
+    submitted: Option<&str>,
+) -> Cow<'a, str> {
+    if text.contains(is_quote) {
+        text = without_subject(&text, ABOUT_VALUES, &[field]).map_or(text, Cow::Owned);
+        text = without_quotations(&text, field, submitted).map_or(text, Cow::Owned);
+    }
+    match submitted.filter(|value| repeats(&text, value) && !names_field(value, field)) {
+        Some(value) => text.replace(value, ELLIPSIS).into(),
+        None => text,
+    }
+}
+
+/// Whether `text` holds `value`. A short or everyday value cannot be told from the text's own words.
+pub fn repeats(text: &str, value: &str) -> bool {
+    let stands_alone = |(at, _): (usize, &str)| {
+        let is_joined = |it: char| it.is_ascii_alphanumeric();
+        !text[..at].ends_with(is_joined) && !text[at + value.len()..].starts_with(is_joined)
+    };
+    (4..=text.len()).contains(&value.len())
+        && text.match_indices(value).any(stands_alone)
+        && !lexicon::is(value, Class::Ordinary)
+        && !lexicon::is(value, Class::Credential)
+}
+
+/// "'abc' is too short" as "The value is too short".
+fn without_subject(text: &str, complaints: &[&str], fields: &[&str]) -> Option<String> {
+    if !text.starts_with(is_quote) {
+        return None;
+    }
+    // The last complaint, since the value itself may hold a quote and the words of one.
+    let after_quote = |&(at, _): &(usize, &str)| at > 1 && text[..at].ends_with(is_quote);
+    let (end, _) =
+        complaints.iter().filter_map(|it| text.rmatch_indices(it).find(after_quote)).max()?;
+    let named = fields.iter().any(|field| names_field(&text[..end], field));
+    let rest = &text[end..];
+    (!named).then(|| format!("{SUBJECT}{}", rest.strip_prefix(" value").unwrap_or(rest)))
+}
+
+/// "received 'abc'" as "received …".
+fn without_quotations(text: &str, field: &str, submitted: Option<&str>) -> Option<String> {
+    let (mut kept, mut rest, mut changed) = (String::new(), text, false);
+    while let Some((start, end)) = quotation(rest) {
+        let (before, quoted) = (&rest[..start], &rest[start..end]);
+        let lead = before.trim_end_matches([' ', ':', '(']).to_lowercase();
+        let inner = quoted.trim_matches(is_quote);
+        let echoed = submitted == Some(inner) || CUES.iter().any(|cue| lead.ends_with(cue));
+        let dropped = echoed && !names_field(inner, field);
+        kept.extend([before, if dropped { ELLIPSIS } else { quoted }]);
+        changed |= dropped;
+        rest = &rest[end..];
+    }
+    changed.then(|| kept + rest)
+}
+
+/// The first quoted stretch, quotes included. An apostrophe inside a word is no quote.
+fn quotation(text: &str) -> Option<(usize, usize)> {
+    let opens = |&(at, _): &(usize, &str)| at == 0 || text[..at].ends_with([' ', '(', ':']);
+    let (start, open) = text.match_indices(is_quote).find(opens)?;
+    let inside = start + open.len();
+    let ends = text[inside..].match_indices(is_quote).map(|(at, quote)| inside + at + quote.len());
+    let mut closing = ends.filter(|&end| {
+        end == text.len() || text[end..].starts_with([' ', ',', '.', ')', ';', ':'])
+    });
+    Some((start, closing.next()?))
+}

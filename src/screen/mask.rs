@@ -1,0 +1,142 @@
+//! Hides secrets and personal data in text that goes to the log.
+//!
+//! Unlike the screen, this excludes rather than admits: an operator needs the frames, the SQL and
+//! the paths, so only what can be recognised is hidden.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::token::Shape;
+use super::{RawText, Reason, echo, secrets};
+use crate::wire::text::{self, clip};
+
+const HIDDEN: &str = "[masked]";
+
+/// A backend's words with the secrets that could be recognised taken out.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Masked(String);
+
+impl Masked {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+const SECRET: &str = "(?:pass(?:word|wd|phrase|code)?|pwd|secret|token|credentials?|signature|\
+    (?:api|access|private|secret)[ _-]?key|session_?id|jsessionid|cvv|cvc|otp|pin|ssn)";
+
+/// Patterns, each with what replaces it. `$1` is the part that stays.
+fn patterns() -> Vec<(String, &'static str)> {
+    let name = format!("(?i-u:(?:\\b|_){SECRET}(?:[_-][a-z]+)?|[a-z](?-i:Password|Token|Secret))");
+    let quoted = r#"\\"[^\n]*?\\"|"[^"\n]*"|'[^'\n]*'|`[^`\n]*`"#;
+    vec![
+        ("-----BEGIN [A-Z ]*PRIVATE KEY-----[^-]*".into(), HIDDEN),
+        (r"((?i-u:\b(?:authorization|cookie)|_cookie|_authorization)[\x22']? ?[:=] ?)[^\n]+".into(), "$1[masked]"),
+        (r"((?-u:\b)(?:Bearer|bearer|Basic) )[A-Za-z0-9._~+/-]{12,}=*".into(), "$1[masked]"),
+        (r"(://[^ \n/:@]*:)[^ \n]*@".into(), "$1[masked]@"),
+        (r"(/[A-Za-z0-9._~%-]*\?)[A-Za-z0-9_.%\[\]-]+=[^ \n\x22']*".into(), "$1[masked]"),
+        (format!(r#"({name}(?:\\?["'])? ?(?:=>|[:=]) ?)(?:{quoted}|[^ \n,;&]+)"#), "$1[masked]"),
+        (format!("({name}(?: is| was| of)? )(?:{quoted})"), "$1[masked]"),
+        (r"'[^'\n]*'( is too (?:short|long|weak))".into(), "[masked]$1"),
+        // A driver's bound values, and a JSON parser's quotation of the request's body.
+        (r"(\[parameters: )[^\n]*".into(), "$1[masked]]"),
+        (r#"(?:\.\.\.)?"[^\n]*"(?:\.\.\.)?( is not valid JSON)"#.into(), "[masked]$1"),
+        (r"(^|[^A-Za-z0-9._%+\]-])[A-Za-z0-9._%+-]+@[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)*\.[A-Za-z]{2,}".into(), "$1[email]"),
+    ]
+}
+
+struct Rules {
+    /// Matches if any rule does. Most text has nothing to hide and is read only once.
+    any: Regex,
+    each: Vec<(Regex, &'static str)>,
+}
+
+static RULES: LazyLock<Rules> = LazyLock::new(|| {
+    let patterns = patterns();
+    let union: Vec<_> = patterns.iter().map(|(pattern, _)| pattern.as_str()).collect();
+    Rules {
+        any: text::pattern(&union.join("|")),
+        each: patterns.iter().map(|(pattern, keep)| (text::pattern(pattern), *keep)).collect(),
+    }
+});
+
+/// Masks `text` and the `known` secrets in it, then cuts it to `limit` bytes.
+pub fn mask(text: RawText<'_>, known: &[&str], limit: usize) -> Masked {
+    // Masking comes first, with some slack, so that the cut never leaves half of a secret.
+    let mut text = text.0;
+    if text.len() > 2 * limit {
+        let head = clip(&text, 2 * limit);
+        text = head.trim_end_matches(|it: char| it.is_ascii_graphic()).to_owned().into();
+    }
+    for secret in known {
+        if echo::repeats(&text, secret) {
+            text = text.replace(secret, HIDDEN).into();
+        }
+    }
+    if RULES.any.is_match(&text) {
+        for (pattern, replacement) in &RULES.each {
+            if let Cow::Owned(replaced) = pattern.replace_all(&text, *replacement) {
+                text = replaced.into();
+            }
+        }
+    }
+    text = hide(&text, secrets::personal_numbers(&text)).map_or(text, Cow::Owned);
+    text = hide(&text, secret_tokens(&text)).map_or(text, Cow::Owned);
+    let mut text = text.into_owned();
+    text.truncate(text.floor_char_boundary(limit));
+    Masked(text)
+}
+
+fn hide(text: &str, ranges: impl Iterator<Item = Range<usize>>) -> Option<String> {
+    let (mut masked, mut copied) = (String::new(), 0);
+    for range in ranges {
+        masked.extend([&text[copied..range.start], HIDDEN]);
+        copied = range.end;
+    }
+    (copied > 0).then(|| masked + &text[copied..])
+}
+
+/// Tokens that look like keys or passwords wherever they stand, or like a value after "password".
+fn secret_tokens(text: &str) -> impl Iterator<Item = Range<usize>> {
+    let outside = |byte: &u8| !byte.is_ascii_alphanumeric() && !b"-_.$/+\\!#".contains(byte);
+    let (mut offset, mut previous) = (0, 0..0);
+    text.as_bytes().split(outside).filter_map(move |piece| {
+        let range = offset..offset + piece.len();
+        offset = range.end + 1;
+        if piece.is_empty() {
+            return None;
+        }
+        let before = std::mem::replace(&mut previous, range.clone());
+        let secret = piece.len() >= 6 && is_secret_token(&text[range.clone()], &text[before]);
+        secret.then_some(range)
+    })
+}
+
+fn is_secret_token(token: &str, before: &str) -> bool {
+    let token = token.trim_start_matches('$').trim_end_matches('.');
+    if !token.bytes().any(|byte| byte.is_ascii_digit()) {
+        return token.len() >= 12 && secrets::has_known_prefix(token);
+    }
+    if secrets::has_known_prefix(token) || (secrets::is_secret_name(before) && !token.contains('/'))
+    {
+        return true;
+    }
+    // Paths, versions and qualified names are what the log is for.
+    let named =
+        token.contains(['/', '\\', '.']) || token.starts_with("0x") || secrets::is_uuid(token);
+    let base64 =
+        token.len() >= 40 && !token.contains(['.', '\\', '_', '-']) && !token.starts_with('/');
+    let identifier =
+        token.contains(['_', '$']) || token.ends_with("Error") || token.ends_with("Exception");
+    base64
+        || (!named
+            && match secrets::mixed_shape(token) {
+                Err(Reason::Secret) => {
+                    !identifier || token.bytes().filter(u8::is_ascii_digit).count() > 4
+                }
+                shape => shape == Ok(Shape::Jumble) && !identifier,
+            })
+}
