@@ -1,3 +1,4 @@
 pub mod config;
 pub mod wire;
 pub mod screen;
+pub mod envelope;

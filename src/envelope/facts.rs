@@ -1,0 +1,363 @@
+//! Everything that a template can say about one error.
+
+use std::borrow::Cow;
+use std::time::{Duration, UNIX_EPOCH};
+
+use http::Method;
+use http::header::RETRY_AFTER;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::Code;
+use super::catalog::{Entry, Retry, Spelling, category};
+use super::format::{Envelopes, Format};
+use super::language::Language;
+use super::problem::{FieldError, Problem};
+use crate::screen::SafeText;
+use crate::wire::time::Timestamp;
+use crate::wire::{headers, json};
+
+/// The request that a problem belongs to.
+#[derive(Clone, Copy)]
+pub struct Occasion<'a> {
+    pub source: &'a str,
+    pub request_id: &'a str,
+    pub trace_id: Option<&'a str>,
+    /// `None` for a request too broken to parse.
+    pub method: Option<&'a Method>,
+    pub path: &'a str,
+    pub accept_language: Option<&'a http::HeaderValue>,
+    pub timestamp: &'a Timestamp,
+}
+
+impl<'a> Occasion<'a> {
+    /// A made-up request, for an error that was not read from a live one.
+    pub fn example(source: &'a str, timestamp: &'a Timestamp) -> Self {
+        let request_id = "00000000-0000-7000-8000-000000000000";
+        Self {
+            source,
+            request_id,
+            trace_id: None,
+            method: Some(&Method::GET),
+            path: "/",
+            accept_language: None,
+            timestamp,
+        }
+    }
+}
+
+macro_rules! variables {
+    ($($(#[doc = $doc:literal])+ $variable:ident = $name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub enum Variable { $($(#[doc = $doc])+ $variable),* }
+
+        const VARIABLES: &[(Variable, &str, &str)] = &[$((Variable::$variable, $name, concat!($($doc),+))),*];
+    };
+}
+
+// The doc comments become descriptions in the exported schemas.
+variables! {
+    /// The error's code.
+    Code = "code",
+    /// The error's code, as a dotted key.
+    Key = "key",
+    /// The error's code, as a name.
+    Name = "name",
+    /// The prefix of the code.
+    Category = "category",
+    /// The broad kind of error.
+    Type = "type",
+    /// How serious the error is.
+    Severity = "severity",
+    /// What went wrong, for a person.
+    Message = "message",
+    /// The catalog's message in the language that `Accept-Language` asks for.
+    UserMessage = "userMessage",
+    /// What the caller can do about it.
+    RecoveryActions = "recoveryActions",
+    /// The HTTP status.
+    Status = "status",
+    /// The service at fault, or the gateway.
+    Source = "source",
+    /// The same ID as in `X-Request-Id` and in the error log.
+    RequestId = "requestId",
+    /// The trace ID of the request's `traceparent`.
+    TraceId = "traceId",
+    /// The trace ID if there is one, else the request ID.
+    CorrelationId = "correlationId",
+    /// When the error happened, in UTC.
+    Timestamp = "timestamp",
+    /// The request's path, without the query.
+    Path = "path",
+    /// The request's method.
+    Method = "method",
+    /// Whether sending the same request again is safe and may succeed.
+    Retryable = "retryable",
+    /// How long to wait before trying again.
+    RetryAfterSeconds = "retryAfterSeconds",
+    /// The fields that are wrong, and why.
+    ValidationErrors = "validationErrors",
+    /// The backend's own code for the error.
+    UpstreamCode = "upstreamCode",
+    /// In development mode only: what the backend said, or why the gateway refused.
+    Details = "details",
+    /// In development mode only: the first line of the details.
+    TechnicalMessage = "technicalMessage",
+    /// The field errors on one line; in development mode, else the details.
+    Summary = "summary",
+    /// Where the code is documented, or `about:blank`.
+    TypeUri = "typeUri",
+    /// A summary that is the same for every error of this type.
+    Title = "title",
+    /// The field's path, such as `items[0].qty`.
+    Field = "field",
+    /// The field's JSON pointer, such as `#/items/0/qty`.
+    Pointer = "pointer",
+    /// What is wrong with the field.
+    Reason = "reason",
+}
+
+impl Variable {
+    pub fn named(name: &str) -> Option<Self> {
+        let name = if name == "recovery" { "recoveryActions" } else { name };
+        VARIABLES.iter().find(|(_, known, _)| *known == name).map(|&(variable, ..)| variable)
+    }
+
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        VARIABLES.iter().map(|&(_, name, _)| name)
+    }
+
+    pub fn name(self) -> &'static str {
+        VARIABLES[self as usize].1
+    }
+
+    pub fn description(self) -> &'static str {
+        VARIABLES[self as usize].2.trim()
+    }
+
+    pub fn is_of_field(self) -> bool {
+        matches!(self, Self::Field | Self::Pointer | Self::Reason)
+    }
+}
+
+pub enum Value<'a> {
+    Text(Cow<'a, str>),
+    Number(u64),
+    Flag(bool),
+    Texts(&'a [String]),
+    Fields,
+}
+
+impl<'a> Value<'a> {
+    pub fn write(&self, facts: &Facts<'_>, out: &mut Vec<u8>) {
+        match self {
+            Self::Text(text) => json::string(out, text),
+            Self::Number(number) => json::number(out, *number),
+            Self::Flag(flag) => out.extend_from_slice(if *flag { b"true" } else { b"false" }),
+            Self::Texts(texts) => json::array(out, texts, |out, text| json::string(out, text)),
+            Self::Fields => json::array(out, facts.fields(), |out, field| {
+                let mut object = json::Object::begin(out);
+                object.text("field", field.field.as_str());
+                object.text("reason", facts.reason(field));
+                object.end();
+            }),
+        }
+    }
+
+    /// The value as part of a longer string.
+    pub fn into_text(self, facts: &Facts<'_>) -> Cow<'a, str> {
+        match self {
+            Self::Text(text) => text,
+            Self::Number(number) => number.to_string().into(),
+            Self::Flag(flag) => flag.to_string().into(),
+            Self::Texts(texts) => texts.join(" ").into(),
+            Self::Fields => facts.field_summary().into(),
+        }
+    }
+}
+
+pub struct Facts<'a> {
+    envelopes: &'a Envelopes,
+    format: &'a Format,
+    problem: &'a Problem,
+    occasion: Occasion<'a>,
+    pub entry: &'a Entry,
+    /// The backend's own code, where it leads and the catalog does not have it.
+    foreign_code: Option<&'a str>,
+    /// The best language for the client.
+    language: Language,
+}
+
+impl<'a> Facts<'a> {
+    pub fn new(
+        envelopes: &'a Envelopes,
+        format: &'a Format,
+        problem: &'a Problem,
+        occasion: Occasion<'a>,
+    ) -> Self {
+        let catalog = &envelopes.catalog;
+        let lead = problem
+            .words
+            .lead
+            .as_ref()
+            .map(SafeText::as_str)
+            .filter(|code| format.spelling.fits(code));
+        let adopted = lead.and_then(|code| catalog.find(code));
+        let entry = &catalog[adopted.unwrap_or(problem.code)];
+        let languages = &catalog.languages;
+        let language = occasion.accept_language.map_or(languages.default, |accepted| {
+            // `pt` will do for `pt-BR`, but the default language is only the last resort.
+            let primary = |language| languages.tag(language).split('-').next();
+            languages.negotiate(accepted, |it| primary(entry.language(it)) == primary(it))
+        });
+        let foreign_code = lead.filter(|_| adopted.is_none());
+        Self { envelopes, format, problem, occasion, entry, foreign_code, language }
+    }
+
+    /// The backend's own code if it leads in this spelling, else the catalog's.
+    pub fn code(&self, spelling: Spelling) -> &'a str {
+        self.foreign_code
+            .filter(|_| self.format.spelling == spelling)
+            .unwrap_or(self.entry.spelled(spelling))
+    }
+
+    pub fn category(&self) -> &'a str {
+        category(self.code(Spelling::Code))
+    }
+
+    /// The catalog's message in the operator's language.
+    pub fn catalog_message(&self) -> &'a str {
+        self.entry.message(self.envelopes.catalog.languages.default)
+    }
+
+    pub fn message(&self) -> &'a str {
+        self.problem
+            .words
+            .message
+            .as_ref()
+            .map_or(self.entry.message(self.message_language()), SafeText::as_str)
+    }
+
+    fn message_language(&self) -> Language {
+        if self.format.localized { self.language } else { self.envelopes.catalog.languages.default }
+    }
+
+    /// `Content-Language`, unless all the words are the backend's, whose language is unknown.
+    pub fn content_language(&self) -> Option<&'a http::HeaderValue> {
+        let translated = self.format.has_user_message && self.occasion.accept_language.is_some();
+        let ours = translated || self.format.has_recovery || self.problem.words.message.is_none();
+        ours.then(|| self.envelopes.catalog.languages.header(self.entry.language(self.language)))
+    }
+
+    pub(super) fn fields(&self) -> &'a [FieldError] {
+        &self.problem.words.fields
+    }
+
+    fn reason<'f>(&self, field: &'f FieldError) -> &'f str
+    where
+        'a: 'f,
+    {
+        let (catalog, language) = (&self.envelopes.catalog, self.message_language());
+        let stand_in = || match catalog.languages.tag(language) {
+            "en" => "This value is not valid.",
+            "th" => "ค่านี้ไม่ถูกต้อง",
+            "vi" => "Giá trị này không hợp lệ.",
+            _ => catalog[Code::INVALID].message(language),
+        };
+        field.reason.as_ref().map_or_else(stand_in, SafeText::as_str)
+    }
+
+    fn field_summary(&self) -> String {
+        let each =
+            self.fields().iter().map(|it| format!("{}: {}", it.field.as_str(), self.reason(it)));
+        each.collect::<Vec<_>>().join("; ")
+    }
+
+    fn details(&self) -> Option<&'a str> {
+        let problem = self.envelopes.development.then_some(self.problem)?;
+        let excerpt = problem.evidence.as_ref().map(|evidence| evidence.excerpt.as_str());
+        excerpt.filter(|excerpt| !excerpt.is_empty()).or(problem.cause.as_deref())
+    }
+
+    /// `Retry-After`, which is either seconds or a date (RFC 9110 §10.2.3).
+    fn retry_after(&self) -> Option<u64> {
+        let value = headers::text(&self.problem.headers, RETRY_AFTER)?.trim();
+        value.parse::<u32>().ok().map(u64::from).or_else(|| {
+            let date = httpdate::parse_http_date(value).ok()?.duration_since(UNIX_EPOCH).ok()?;
+            let wait = date.saturating_sub(self.occasion.timestamp.unix());
+            Some((wait + Duration::from_millis(999)).as_secs())
+        })
+    }
+
+    fn retryable(&self) -> bool {
+        match self.entry.retry {
+            Retry::Never => false,
+            Retry::Always => true,
+            Retry::IfIdempotent => self.occasion.method.is_some_and(Method::is_idempotent),
+            Retry::WithRetryAfter => self.retry_after().is_some(),
+        }
+    }
+
+    pub(super) fn value<'f>(
+        &self,
+        variable: Variable,
+        field: Option<&'f FieldError>,
+    ) -> Option<Value<'f>>
+    where
+        'a: 'f,
+    {
+        let Self { problem, occasion, entry, .. } = *self;
+        let docs_url = self.envelopes.docs_url.as_deref();
+        let owned = |text: String| Some(Value::Text(text.into()));
+        let text = match variable {
+            Variable::Code => self.code(Spelling::Code),
+            Variable::Key => self.code(Spelling::Key),
+            Variable::Name => self.code(Spelling::Name),
+            Variable::Category => self.category(),
+            Variable::Type => entry.kind.as_str(),
+            Variable::Severity => entry.severity.as_str(),
+            Variable::Message => self.message(),
+            Variable::UserMessage => {
+                occasion.accept_language.map(|_| entry.message(self.language))?
+            }
+            Variable::RecoveryActions => return Some(Value::Texts(entry.recovery(self.language))),
+            Variable::Status => return Some(Value::Number(problem.status.as_u16().into())),
+            Variable::Source => occasion.source,
+            Variable::RequestId => occasion.request_id,
+            Variable::TraceId => occasion.trace_id?,
+            Variable::CorrelationId => occasion.trace_id.unwrap_or(occasion.request_id),
+            Variable::Timestamp => occasion.timestamp.as_str(),
+            Variable::Path => occasion.path,
+            Variable::Method => occasion.method.map_or("", Method::as_str),
+            Variable::Retryable => return Some(Value::Flag(self.retryable())),
+            Variable::RetryAfterSeconds => return self.retry_after().map(Value::Number),
+            Variable::ValidationErrors => {
+                return (!self.fields().is_empty()).then_some(Value::Fields);
+            }
+            Variable::UpstreamCode => problem.words.code.as_ref()?.as_str(),
+            Variable::Summary if !self.fields().is_empty() => return owned(self.field_summary()),
+            Variable::Details | Variable::Summary => self.details()?,
+            Variable::TechnicalMessage => self.details()?.lines().next()?,
+            Variable::TypeUri => match docs_url {
+                Some(url) => return owned(format!("{url}#{}", self.code(Spelling::Code))),
+                None => "about:blank",
+            },
+            // RFC 9457 §4.2.1: with `about:blank`, the title is the status phrase.
+            Variable::Title => (problem.status.canonical_reason().filter(|_| docs_url.is_none()))
+                .unwrap_or(entry.message(self.language)),
+            Variable::Field => field?.field.as_str(),
+            Variable::Pointer => return owned(pointer(field?.field.as_str())),
+            Variable::Reason => self.reason(field?),
+        };
+        Some(Value::Text(text.into()))
+    }
+}
+
+/// `items[0].qty` as `#/items/0/qty` (RFC 6901 §6). The screen admits no `/` or `~` in a field.
+fn pointer(field: &str) -> String {
+    const ESCAPED: &percent_encoding::AsciiSet =
+        &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'$');
+    let steps = field.split(['.', '[', ']']).filter(|step| !step.is_empty());
+    steps.fold("#".to_owned(), |pointer, step| {
+        format!("{pointer}/{}", utf8_percent_encode(step, ESCAPED))
+    })
+}
