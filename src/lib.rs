@@ -2,3 +2,4 @@ pub mod config;
 pub mod wire;
 pub mod screen;
 pub mod envelope;
+pub mod normalize;

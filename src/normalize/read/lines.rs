@@ -1,0 +1,48 @@
+//! Reads bodies that are only lines of text: pages and plain text.
+
+use super::{Reading, stock};
+use crate::normalize::html::{Page, Setting};
+
+/// A page with more lines is a site's own or a debugger's, and its first sentence is anything.
+const MOST_LINES: usize = 48;
+
+impl<'a> Reading<'a> {
+    /// Takes the first specific line only. If that one is unsafe, the rest is no better.
+    pub(super) fn page(&mut self, page: &'a Page) {
+        if page.settings.len() > MOST_LINES {
+            return;
+        }
+        let specific = |wanted: Setting| {
+            let lines = page.lines().filter(move |&(_, setting)| setting == wanted);
+            // A lone word is a banner or a heading; a line that ends in a colon, a label.
+            (lines.filter_map(|(line, _)| stock::specific(without_label(line), self.status)))
+                .find(|line| (line.contains(' ') || !line.is_ascii()) && !line.ends_with(':'))
+        };
+        if let Some(line) = specific(Setting::Prose).or_else(|| specific(Setting::Title)) {
+            self.message(line, 0);
+        }
+    }
+
+    /// Takes all that follows the stock heading as one message, which passes or fails as a whole.
+    pub(super) fn plain_text(&mut self, text: &'a str) {
+        let mut rest = text;
+        while let Some((line, after)) = rest.split_once('\n') {
+            if stock::specific(line, self.status).is_some() {
+                break;
+            }
+            rest = after;
+        }
+        if stock::is_code_shaped(rest) {
+            self.code(rest, 4);
+        } else {
+            self.message(rest, 0);
+        }
+    }
+}
+
+/// Status pages label their rows: "Message Order 42 is paid".
+fn without_label(line: &str) -> &str {
+    let labelled =
+        line.strip_prefix("Message ").filter(|rest| !rest.starts_with(char::is_lowercase));
+    labelled.unwrap_or(line)
+}

@@ -1,0 +1,116 @@
+//! The many ways to write a field's place, as one: dotted, with `[n]`, and no `body` in front.
+
+use std::fmt::Write;
+
+use crate::normalize::tree::Node;
+
+/// Longer paths are cut here, and then refused by the screen.
+const LONGEST: usize = 256;
+
+/// Words for the part of the request that a field is in.
+const PARTS: &[&str] = &[
+    "body",
+    "query",
+    "querystring",
+    "path",
+    "params",
+    "header",
+    "headers",
+    "cookie",
+    "cookies",
+    "json",
+    "form",
+    "payload",
+    "request",
+    "req",
+    "instance",
+    "requestBody",
+    "body_params",
+    "query_params",
+    "path_params",
+];
+
+pub fn is_request_part(name: &str) -> bool {
+    PARTS.contains(&name)
+}
+
+/// Adds one step, which may be an index.
+pub fn push(path: &mut String, step: &str) {
+    if step.is_empty() || path.len() > LONGEST {
+        return;
+    }
+    if step.len() <= 9 && step.bytes().all(|byte| byte.is_ascii_digit()) {
+        path.extend(["[", step, "]"]);
+    } else {
+        path.extend([
+            if path.is_empty() { "" } else { "." },
+            crate::wire::text::clip(step, LONGEST),
+        ]);
+    }
+}
+
+/// Adds a path in any notation: `a.0.b`, `a[0][b]`, `/a/0/b`, `#/a`, `$.a`, `a -> 0 -> b`.
+pub fn extend(path: &mut String, text: &str) {
+    let text = text
+        .strip_prefix(['#', '$'])
+        .filter(|rest| !rest.starts_with(char::is_alphabetic))
+        .unwrap_or(text);
+    // JSON:API points into its own document, not at the resource.
+    let text = text
+        .strip_prefix("/data/attributes/")
+        .or(text.strip_prefix("/data/relationships/"))
+        .unwrap_or(text);
+    for step in text.split(['/', '.', '[', ']']).flat_map(|step| step.split(" -> ")) {
+        push(path, step.trim_matches(['\'', '"']));
+    }
+}
+
+/// Adds a path that is text, an index or a list of steps.
+pub fn extend_by_node(path: &mut String, node: &Node<'_>) {
+    match node {
+        Node::Text(text) => extend(path, text),
+        Node::Integer(index) if path.len() <= LONGEST => drop(write!(path, "[{index}]")),
+        Node::List(steps) => steps.iter().for_each(|step| extend_by_node(path, step)),
+        Node::Map(_) => {
+            if let Some(step) =
+                ["key", "pointer", "parameter", "header"].iter().find_map(|key| node.get(key))
+            {
+                extend_by_node(path, step);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// Drops what stands before the field's own name. `None` if no name is left.
+pub fn finish(mut path: String) -> Option<String> {
+    // Java names the method and its argument: `create.arg0.email`.
+    let mut start = path.find(".arg0.").map_or(0, |at| at + ".arg0.".len());
+    for _ in 0..2 {
+        let rest = &path[start..];
+        match rest.find(['.', '[']) {
+            Some(end) if is_request_part(&rest[..end]) || is_request_class(&rest[..end]) => {
+                start += end + usize::from(rest[end..].starts_with('.'));
+            }
+            _ => break,
+        }
+    }
+    path.drain(..start);
+    path.contains(char::is_alphabetic).then_some(path)
+}
+
+/// Go and .NET validators begin with the name of the class that the body was read into.
+fn is_request_class(name: &str) -> bool {
+    let suffixes = [
+        "Request", "Req", "Dto", "DTO", "Input", "Payload", "Body", "Params", "Command", "Form",
+        "Model",
+    ];
+    suffixes.iter().any(|suffix| name.len() > suffix.len() && name.ends_with(suffix))
+}
+
+/// A JSON pointer (RFC 6901) into the body as a dotted path.
+pub fn from_pointer(pointer: &str) -> String {
+    let mut path = String::new();
+    pointer.split('/').for_each(|step| push(&mut path, step));
+    path
+}
