@@ -3,3 +3,4 @@ pub mod wire;
 pub mod screen;
 pub mod envelope;
 pub mod normalize;
+pub mod upstream;

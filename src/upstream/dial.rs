@@ -1,0 +1,107 @@
+//! Opens connections, with TLS where the URL asks for it.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use rustls::pki_types::{CertificateDer, ServerName};
+use rustls::{ClientConfig, RootCertStore};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+
+use super::failure::{Failure, Kind};
+use crate::config::{Protocol, Url};
+use crate::wire::stream::Stream;
+use crate::wire::tls;
+
+/// What a service trusts, as a TLS configuration for each protocol.
+#[derive(Clone)]
+pub struct Dialer {
+    tls: Option<Arc<[TlsConnector; 2]>>,
+    /// Empty for the system's roots. Kept so that a reload can tell whether trust has changed.
+    roots: Arc<[CertificateDer<'static>]>,
+}
+
+impl PartialEq for Dialer {
+    fn eq(&self, other: &Self) -> bool {
+        self.roots == other.roots
+    }
+}
+
+impl Dialer {
+    /// `secure` says whether any URL is https.
+    pub fn new(secure: bool, ca: Option<&Path>) -> Result<Self, String> {
+        static SYSTEM: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
+            let mut store = RootCertStore::empty();
+            store.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            Arc::new(store)
+        });
+        let roots = ca.map(tls::read_certificates).transpose()?.unwrap_or_default();
+        let mut store = RootCertStore::empty();
+        for root in &roots {
+            store
+                .add(root.clone())
+                .map_err(|error| format!("a certificate cannot be a root: {error}"))?;
+        }
+        if !secure {
+            return Ok(Self { tls: None, roots: roots.into() });
+        }
+        let builder = ClientConfig::builder_with_provider(tls::provider())
+            .with_safe_default_protocol_versions();
+        let store = if roots.is_empty() { Arc::clone(&SYSTEM) } else { Arc::new(store) };
+        let config = builder
+            .map_err(|error| error.to_string())?
+            .with_root_certificates(store)
+            .with_no_client_auth();
+        let tls = Some(Arc::new(["http/1.1", "h2"].map(|alpn| {
+            let mut config = config.clone();
+            config.alpn_protocols = vec![alpn.into()];
+            TlsConnector::from(Arc::new(config))
+        })));
+        Ok(Self { tls, roots: roots.into() })
+    }
+
+    /// The certificate must be for the URL's host, whatever `Host` the request will carry.
+    pub(super) async fn dial(
+        &self,
+        url: &Url,
+        address: SocketAddr,
+        protocol: Protocol,
+    ) -> Result<Stream, Failure> {
+        let stream =
+            TcpStream::connect(address).await.map_err(|error| Failure::connecting(&error))?;
+        // Without this a small write waits for the last one's ACK. Failing to set it is harmless.
+        let _ = stream.set_nodelay(true);
+        let Some([http1, http2]) = self.tls.as_deref().filter(|_| url.tls) else {
+            return Ok(Stream::Plain(stream));
+        };
+        let failure = |error: &dyn std::error::Error| {
+            let cause = format!("TLS with {} failed: {error}", url.host());
+            let why = if cause.contains("certificate") {
+                "tls_certificate_error"
+            } else {
+                "tls_protocol_error"
+            };
+            Failure::new(Kind::Unreachable(why), cause)
+        };
+        let name = ServerName::try_from(url.host().to_owned()).map_err(|error| failure(&error))?;
+        let connector = if protocol == Protocol::Http2 { http2 } else { http1 };
+        let stream = connector.connect(name, stream).await.map_err(|error| failure(&error))?;
+        Ok(Stream::Tls(Box::new(stream.into())))
+    }
+}
+
+/// The addresses of a URL's host, in a stable order with IPv4 first.
+pub(super) async fn resolve(url: &Url) -> Result<Vec<SocketAddr>, Failure> {
+    let found = tokio::net::lookup_host((url.host(), url.port)).await;
+    let failure = |error| {
+        Failure::new(
+            Kind::Unreachable("dns_error"),
+            format!("cannot resolve {}: {error}", url.host()),
+        )
+    };
+    let mut addresses: Vec<_> = found.map_err(failure)?.collect();
+    addresses.sort_unstable();
+    addresses.dedup();
+    Ok(addresses)
+}

@@ -1,0 +1,106 @@
+//! The ways of getting no answer: whose fault each is, and whether the request may have arrived.
+
+use std::borrow::Cow;
+use std::io;
+
+use http::StatusCode;
+
+use crate::envelope::{Code, Fault, Problem};
+use crate::wire::text::{causes, error_chain};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// No connection was made. The text is RFC 9209's name for why.
+    Unreachable(&'static str),
+    NoEndpoint,
+    /// The connection ended, or the stream was refused, before the backend took the request.
+    Unsent,
+    HungUp,
+    NotHttp,
+    Timeout,
+    /// The gateway is out of descriptors or ports.
+    Exhausted,
+    UploadTooLarge,
+    UploadStalled,
+    UploadMalformed,
+    ClientLeft,
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    pub(super) kind: Kind,
+    cause: Cow<'static, str>,
+}
+
+impl Failure {
+    pub(super) fn new(kind: Kind, cause: impl Into<Cow<'static, str>>) -> Self {
+        Self { kind, cause: cause.into() }
+    }
+
+    pub(super) fn connecting(error: &io::Error) -> Self {
+        const EMFILE: i32 = 24;
+        const ENFILE: i32 = 23;
+        let kind = match error.kind() {
+            _ if matches!(error.raw_os_error(), Some(EMFILE | ENFILE)) => Kind::Exhausted,
+            io::ErrorKind::ConnectionRefused => Kind::Unreachable("connection_refused"),
+            io::ErrorKind::TimedOut => Kind::Unreachable("connection_timeout"),
+            io::ErrorKind::HostUnreachable | io::ErrorKind::NetworkUnreachable => {
+                Kind::Unreachable("destination_ip_unroutable")
+            }
+            _ => Kind::Unreachable("destination_unavailable"),
+        };
+        Self::new(kind, format!("cannot connect: {error}"))
+    }
+
+    pub(super) fn exchanging(error: &hyper::Error) -> Self {
+        let h2 = causes(error).find_map(|cause| cause.downcast_ref::<h2::Error>());
+        // RFC 9113 §8.7: a refused stream, and one beyond a GOAWAY, was not processed.
+        let refused = h2.is_some_and(|it| {
+            it.is_remote()
+                && (it.is_go_away() || it.reason() == Some(h2::Reason::REFUSED_STREAM))
+                && matches!(it.reason(), Some(h2::Reason::NO_ERROR | h2::Reason::REFUSED_STREAM))
+        });
+        let (kind, what) = match () {
+            () if refused => (Kind::Unsent, "the backend refused the stream"),
+            () if error.is_parse() => (Kind::NotHttp, "the answer is not valid HTTP"),
+            () => (Kind::HungUp, "the backend hung up"),
+        };
+        Self::new(kind, format!("{what}: {}", error_chain(error)))
+    }
+
+    pub fn into_problem(self) -> Box<Problem> {
+        let unanswered = |status, code, why| Problem::new(status, code, Fault::Unanswered(why));
+        let refusal = |code| Problem::refusal(code, "");
+        let problem = match self.kind {
+            Kind::Unreachable(why) => unanswered(StatusCode::BAD_GATEWAY, Code::UNREACHABLE, why),
+            Kind::NoEndpoint => unanswered(
+                StatusCode::SERVICE_UNAVAILABLE,
+                Code::UNAVAILABLE,
+                "destination_unavailable",
+            ),
+            Kind::Unsent | Kind::HungUp => {
+                unanswered(StatusCode::BAD_GATEWAY, Code::BAD_RESPONSE, "connection_terminated")
+            }
+            Kind::NotHttp => {
+                unanswered(StatusCode::BAD_GATEWAY, Code::BAD_RESPONSE, "http_protocol_error")
+            }
+            Kind::Timeout => {
+                unanswered(StatusCode::GATEWAY_TIMEOUT, Code::TIMEOUT, "http_response_timeout")
+            }
+            Kind::Exhausted => refusal(Code::OVERLOADED),
+            Kind::UploadTooLarge => refusal(Code::TOO_LARGE),
+            Kind::UploadStalled => refusal(Code::CLIENT_TIMEOUT),
+            Kind::UploadMalformed => refusal(Code::INVALID),
+            Kind::ClientLeft => Problem::abandoned(""),
+        };
+        problem.because(self.cause)
+    }
+}
+
+impl std::fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&self.cause)
+    }
+}
+
+impl std::error::Error for Failure {}

@@ -1,0 +1,127 @@
+//! A backend as configured, and the endpoints that its URLs lead to at the moment.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use pingora_ketama::{Bucket, Continuum};
+use tokio::sync::{Notify, watch};
+use tokio::time::Instant;
+
+use super::dial::Dialer;
+use super::endpoint::Endpoint;
+use super::failure::Kind;
+use crate::config::{self, Balance, Mistake, Url};
+
+pub struct Service {
+    pub name: Arc<str>,
+    pub settings: config::Service,
+    pub(super) dialer: Dialer,
+    pub(super) roster: watch::Sender<Arc<Roster>>,
+    /// Told when a connection fails, since the name may have moved.
+    pub(super) doubt: Arc<Notify>,
+}
+
+#[derive(Default)]
+pub struct Roster {
+    pub endpoints: Vec<Arc<Endpoint>>,
+    /// For the hashing policies.
+    pub(super) ring: Option<Continuum>,
+    /// Why a name has no address. `None` also while it is being looked up for the first time.
+    pub unresolved: Option<String>,
+}
+
+impl Service {
+    /// Takes over the endpoints of `previous`, so that health and connections outlast a reload.
+    pub fn new(
+        name: &str,
+        settings: &config::Service,
+        previous: Option<&Self>,
+    ) -> Result<Self, Mistake> {
+        let dialer = Dialer::new(settings.url.iter().any(|url| url.tls), settings.ca.as_deref())
+            .map_err(|why| Mistake::new(format!("services.{name}.ca"), why))?;
+        let compatible = |old: &&Self| {
+            let checked = |settings: &config::Service| settings.health.is_some();
+            old.dialer == dialer
+                && old.settings.protocol == settings.protocol
+                && checked(&old.settings) == checked(settings)
+        };
+        let inherited = previous.filter(compatible).map(Self::roster).unwrap_or_default();
+        let service = Self {
+            name: name.into(),
+            settings: settings.clone(),
+            dialer,
+            roster: watch::Sender::new(inherited),
+            doubt: Arc::default(),
+        };
+        service.update(&[], None);
+        Ok(service)
+    }
+
+    pub fn roster(&self) -> Arc<Roster> {
+        Arc::clone(&self.roster.borrow())
+    }
+
+    /// Sets the addresses of the `resolved` URLs. The others keep those that they have.
+    pub(super) fn update(&self, resolved: &[(&Url, Vec<SocketAddr>)], unresolved: Option<String>) {
+        let old = self.roster();
+        let mut endpoints = Vec::new();
+        for url in self.settings.url.iter() {
+            let known = || old.endpoints.iter().filter(|endpoint| endpoint.url == *url);
+            let addresses = match (literal(url), resolved.iter().find(|(named, _)| *named == url)) {
+                (Some(address), _) => vec![address],
+                (None, Some((_, addresses))) => addresses.clone(),
+                (None, None) => known().map(|endpoint| endpoint.address).collect(),
+            };
+            for address in addresses {
+                let kept = known().find(|endpoint| endpoint.address == address).cloned();
+                endpoints.push(kept.unwrap_or_else(|| Arc::new(Endpoint::new(url, address))));
+            }
+        }
+        let hashed = matches!(self.settings.balance, Balance::HashIp | Balance::HashHeader(_));
+        let same = endpoints.iter().map(Arc::as_ptr).eq(old.endpoints.iter().map(Arc::as_ptr));
+        if !same || unresolved != old.unresolved || hashed != old.ring.is_some() {
+            let buckets: Vec<_> =
+                endpoints.iter().map(|endpoint| Bucket::new(endpoint.address, 1)).collect();
+            let ring = hashed.then(|| Continuum::new(&buckets));
+            self.roster.send_replace(Arc::new(Roster { endpoints, ring, unresolved }));
+        }
+    }
+
+    pub(super) fn has_other_than(&self, endpoint: &Endpoint, now: Instant) -> bool {
+        self.roster()
+            .endpoints
+            .iter()
+            .any(|other| !std::ptr::eq(&raw const **other, endpoint) && other.is_available(now))
+    }
+
+    pub(super) fn record_answer(&self, endpoint: &Endpoint) {
+        if endpoint.record_answer() {
+            tracing::info!("service {}: {} answers again", self.name, endpoint.label);
+        }
+    }
+
+    pub(super) fn record_failure(&self, endpoint: &Endpoint, kind: Kind) {
+        if matches!(kind, Kind::Unreachable(_)) {
+            self.doubt.notify_one();
+        }
+        let (breaker, now) = (self.settings.breaker, Instant::now());
+        // One slow route must not take a whole service down.
+        if endpoint.record_failure(breaker)
+            && (kind != Kind::Timeout || self.has_other_than(endpoint, now))
+        {
+            if !endpoint.is_ejected() {
+                let (name, label) = (&self.name, &endpoint.label);
+                tracing::warn!(
+                    "service {name}: {label} is out of use after {} failures in a row",
+                    breaker.failures
+                );
+            }
+            endpoint.eject(breaker, now);
+        }
+    }
+}
+
+/// The address of a URL that needs no lookup.
+pub(super) fn literal(url: &Url) -> Option<SocketAddr> {
+    url.host().parse::<IpAddr>().ok().map(|ip| SocketAddr::new(ip, url.port))
+}
