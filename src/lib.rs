@@ -4,3 +4,5 @@ pub mod screen;
 pub mod envelope;
 pub mod normalize;
 pub mod upstream;
+pub mod guard;
+pub mod routing;

@@ -1,0 +1,127 @@
+//! Cross-origin access, decided by the gateway alone so that its own refusals are readable too.
+
+use http::header::{
+    ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
+    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE,
+    ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN,
+};
+use http::{HeaderMap, HeaderValue, Method};
+
+use crate::config;
+use crate::envelope::{Code, Outcome, Problem};
+use crate::wire::headers;
+use crate::wire::text::clip;
+
+const ALWAYS_EXPOSED: &str =
+    "X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After";
+
+pub struct Cors {
+    any_origin: bool,
+    origins: Vec<String>,
+    credentials: bool,
+    /// `None` allows whatever a preflight asks for.
+    methods: Option<HeaderValue>,
+    headers: Option<HeaderValue>,
+    exposed: Option<HeaderValue>,
+    max_age: HeaderValue,
+}
+
+impl Cors {
+    pub fn new(settings: &config::Cors) -> Self {
+        fn list<'a>(items: impl Iterator<Item = &'a str>) -> Option<HeaderValue> {
+            HeaderValue::try_from(items.collect::<Vec<_>>().join(", "))
+                .ok()
+                .filter(|value| !value.is_empty())
+        }
+        Self {
+            any_origin: settings.origins.iter().any(|origin| origin == "*"),
+            origins: settings.origins.iter().map(|origin| as_browsers_send(origin)).collect(),
+            credentials: settings.credentials,
+            methods: list(settings.methods.iter().map(|method| method.0.as_str())),
+            headers: list(settings.headers.iter().map(String::as_str)),
+            exposed: list(
+                [ALWAYS_EXPOSED].into_iter().chain(settings.expose.iter().map(String::as_str)),
+            ),
+            max_age: settings.max_age.0.as_secs().into(),
+        }
+    }
+
+    fn allows(&self, origin: &HeaderValue) -> bool {
+        let origin = origin.to_str().unwrap_or_default();
+        let is_subdomain = |name: &str| {
+            !name.is_empty()
+                && name.bytes().all(|it| it.is_ascii_alphanumeric() || b".-".contains(&it))
+        };
+        self.any_origin
+            || self.origins.iter().any(|allowed| match allowed.split_once('*') {
+                Some((scheme, domain)) => origin
+                    .strip_prefix(scheme)
+                    .and_then(|it| it.strip_suffix(domain))
+                    .is_some_and(is_subdomain),
+                None => origin == allowed,
+            })
+    }
+
+    /// Whether the request is a browser's question. A plain OPTIONS is an ordinary request.
+    pub fn is_preflight(method: &Method, headers: &HeaderMap) -> bool {
+        method == Method::OPTIONS
+            && headers.contains_key(ORIGIN)
+            && headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD)
+    }
+
+    /// The headers that answer a preflight, beside those that [`Self::decorate`] adds.
+    pub fn preflight(&self, request: &HeaderMap) -> Outcome<HeaderMap> {
+        if !request.get(ORIGIN).is_some_and(|origin| self.allows(origin)) {
+            let origin = clip(headers::text(request, ORIGIN).unwrap_or_default(), 200);
+            return Err(Problem::refusal(
+                Code::FORBIDDEN,
+                format!("the origin {origin} is not in cors.origins"),
+            ));
+        }
+        let mut answer = HeaderMap::new();
+        for (name, configured, asked) in [
+            (ACCESS_CONTROL_ALLOW_METHODS, &self.methods, ACCESS_CONTROL_REQUEST_METHOD),
+            (ACCESS_CONTROL_ALLOW_HEADERS, &self.headers, ACCESS_CONTROL_REQUEST_HEADERS),
+        ] {
+            answer.extend(
+                configured.as_ref().or(request.get(asked)).map(|value| (name, value.clone())),
+            );
+        }
+        answer.insert(ACCESS_CONTROL_MAX_AGE, self.max_age.clone());
+        headers::vary(
+            &mut answer,
+            "Origin, Access-Control-Request-Method, Access-Control-Request-Headers",
+        );
+        Ok(answer)
+    }
+
+    /// Removes the CORS headers of a backend.
+    pub fn erase(headers: &mut HeaderMap) {
+        while let Some(name) =
+            headers.keys().find(|name| name.as_str().starts_with("access-control-")).cloned()
+        {
+            headers.remove(name);
+        }
+    }
+
+    pub fn decorate(&self, headers: &mut HeaderMap, origin: Option<&HeaderValue>) {
+        // Even without an origin, or a cache would serve this response to a request with one.
+        headers::vary(headers, "Origin");
+        let Some(origin) = origin.filter(|origin| self.allows(origin)) else { return };
+        headers.insert(
+            ACCESS_CONTROL_ALLOW_ORIGIN,
+            if self.any_origin { HeaderValue::from_static("*") } else { origin.clone() },
+        );
+        if self.credentials {
+            headers.insert(ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"));
+        }
+        headers.extend(self.exposed.clone().map(|names| (ACCESS_CONTROL_EXPOSE_HEADERS, names)));
+    }
+}
+
+/// In lower case, and without the scheme's usual port.
+fn as_browsers_send(origin: &str) -> String {
+    let origin = origin.to_ascii_lowercase();
+    let usual = if origin.starts_with("https:") { ":443" } else { ":80" };
+    origin.strip_suffix(usual).unwrap_or(&origin).to_owned()
+}

@@ -1,0 +1,268 @@
+//! Rate limits by the generic cell rate algorithm (GCRA).
+//!
+//! Each request adds one `interval` of debt to its key, time pays debt off, and a request that
+//! would take the debt past `capacity` is refused. There are no windows, so no burst at their edges.
+
+mod local;
+mod redis;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use http::header::RETRY_AFTER;
+use http::{HeaderMap, HeaderName};
+use tokio::time::Instant;
+
+use self::local::Ledger;
+use self::redis::Link;
+pub use self::redis::Redis;
+use super::{Findings, Identity};
+use crate::config::{self, LimitKey, OnFailure};
+use crate::envelope::{Code, Outcome, Problem};
+use crate::wire::time::{nanos, ticks};
+
+pub struct Limit {
+    name: Arc<str>,
+    pub settings: config::Limit,
+    burst: u64,
+    /// In nanoseconds, as all debts are.
+    interval: u64,
+    capacity: u64,
+    ledger: Ledger,
+}
+
+#[derive(Clone, Copy)]
+pub struct Caller<'a> {
+    pub ip: IpAddr,
+    pub headers: &'a HeaderMap,
+    pub identity: Option<&'a Identity>,
+}
+
+/// Whose budget a request spends. Kinds never collide: a header cannot pose as an address.
+#[derive(Clone, Copy, Hash)]
+enum Key<'a> {
+    Everyone,
+    Address(u128),
+    Header(&'a [u8]),
+    /// A provider, and the subject or claim that it vouches for.
+    Identity(&'a str, &'a str),
+}
+
+impl Limit {
+    pub fn new(name: &str, settings: &config::Limit) -> Self {
+        let burst = settings.burst.map_or(settings.rate.count, u64::from);
+        let interval = nanos(settings.rate.period) / settings.rate.count;
+        Self {
+            name: name.into(),
+            settings: settings.clone(),
+            burst,
+            interval,
+            capacity: interval * burst,
+            ledger: Ledger::default(),
+        }
+    }
+
+    pub fn needs_identity(&self) -> bool {
+        matches!(self.settings.by, LimitKey::Subject | LimitKey::Claim(_))
+    }
+
+    pub async fn expire_idle(self: Arc<Self>) {
+        self.ledger.expire_idle().await;
+    }
+
+    fn key<'a>(&self, caller: Caller<'a>) -> Key<'a> {
+        let vouched = |value: &'a String| Some(Key::Identity(&caller.identity?.provider, value));
+        let key = match &self.settings.by {
+            LimitKey::Ip => None,
+            LimitKey::All => Some(Key::Everyone),
+            LimitKey::Header(name) => caller
+                .headers
+                .get(name)
+                .filter(|it| !it.is_empty())
+                .map(|it| Key::Header(it.as_bytes())),
+            LimitKey::Subject => caller.identity.and_then(|it| vouched(it.subject.as_ref()?)),
+            LimitKey::Claim(name) => caller
+                .identity
+                .and_then(|it| vouched(&it.claims.iter().find(|(known, _)| known == name)?.1)),
+        };
+        key.unwrap_or(Key::Address(match caller.ip.to_canonical() {
+            IpAddr::V4(address) => address.to_ipv6_mapped().to_bits(),
+            // One subscriber commonly has a whole /64.
+            IpAddr::V6(address) => address.to_bits() >> 64 << 64,
+        }))
+    }
+
+    fn admits(&self, debt: u64) -> bool {
+        debt.saturating_add(self.interval) <= self.capacity
+    }
+
+    fn quota(&self, debt: u64) -> Quota {
+        let debt = debt.min(self.capacity);
+        Quota {
+            limit: self.burst,
+            remaining: (self.capacity - debt) / self.interval,
+            reset: seconds(debt),
+        }
+    }
+}
+
+fn seconds(nanos: u64) -> u64 {
+    nanos.div_ceil(1_000_000_000)
+}
+
+/// Where a caller stands with one limit.
+#[derive(Clone, Copy)]
+pub struct Quota {
+    limit: u64,
+    remaining: u64,
+    /// Seconds until the budget is full again.
+    reset: u64,
+}
+
+impl Quota {
+    pub fn announce(self, headers: &mut HeaderMap) {
+        headers.insert(const { HeaderName::from_static("x-ratelimit-limit") }, self.limit.into());
+        headers.insert(
+            const { HeaderName::from_static("x-ratelimit-remaining") },
+            self.remaining.into(),
+        );
+        headers.insert(const { HeaderName::from_static("x-ratelimit-reset") }, self.reset.into());
+    }
+}
+
+/// One worker's way to the budgets: in this process, or in Redis.
+#[derive(Default)]
+pub struct Limiter {
+    shared: Option<std::rc::Rc<Link>>,
+}
+
+impl Limiter {
+    /// Keeps the connection of `previous` if it is to the same Redis.
+    pub fn new(redis: Option<&Arc<Redis>>, previous: Option<&Self>) -> Self {
+        let kept = |redis: &Redis| {
+            previous?.shared.clone().filter(|link| link.redis.settings == redis.settings)
+        };
+        Self { shared: redis.map(|redis| kept(redis).unwrap_or_else(|| Link::open(redis))) }
+    }
+
+    /// Charges one request to all of `limits`, or to none if any of them refuses it.
+    pub(super) async fn charge(
+        &self,
+        limits: &[Arc<Limit>],
+        caller: Caller<'_>,
+        now: Instant,
+        findings: &mut Findings,
+    ) -> Outcome<()> {
+        if limits.is_empty() {
+            return Ok(());
+        }
+        let keys: Vec<_> = limits.iter().map(|limit| (&**limit, limit.key(caller))).collect();
+        let debts = match &self.shared {
+            None => charge_locally(&keys, now),
+            Some(link) => {
+                match (Box::pin(link.charge(&keys)).await, link.redis.settings.on_failure) {
+                    (Ok(debts), on_failure) => {
+                        // So that a client at its limit is still at it if Redis goes away.
+                        for (&(limit, key), debt) in
+                            keys.iter().zip(&debts).filter(|_| on_failure == OnFailure::Local)
+                        {
+                            limit.ledger.set(
+                                key,
+                                ticks(now),
+                                debt.saturating_add(limit.interval).min(limit.capacity),
+                            );
+                        }
+                        debts
+                    }
+                    (Err(_), OnFailure::Local) => charge_locally(&keys, Instant::now()),
+                    (Err(_), OnFailure::Allow) => return Ok(()),
+                    (Err(why), OnFailure::Deny) => {
+                        return Err(Problem::refusal(
+                            Code::DEPENDENCY_FAILED,
+                            format!("Redis is unavailable: {why}"),
+                        )
+                        .with_header(RETRY_AFTER, 1));
+                    }
+                }
+            }
+        };
+        judge(limits.iter().map(Arc::as_ref).zip(debts), findings)
+    }
+}
+
+/// Gives each key's debt before this request.
+fn charge_locally(keys: &[(&Limit, Key<'_>)], now: Instant) -> Vec<u64> {
+    let debts: Vec<_> = keys
+        .iter()
+        .map(|&(limit, key)| limit.ledger.charge(key, ticks(now), limit.interval, limit.capacity))
+        .collect();
+    let charged = keys.iter().zip(&debts).filter(|((limit, _), debt)| limit.admits(**debt));
+    if charged.clone().count() < keys.len() {
+        charged.for_each(|(&(limit, key), _)| limit.ledger.refund(key, limit.interval));
+    }
+    debts
+}
+
+fn judge<'a>(
+    debts: impl Iterator<Item = (&'a Limit, u64)> + Clone,
+    findings: &mut Findings,
+) -> Outcome<()> {
+    let wait = |&(limit, debt): &(&Limit, u64)| {
+        (debt.min(limit.capacity) + limit.interval).saturating_sub(limit.capacity)
+    };
+    let Some(worst @ (limit, debt)) =
+        debts.clone().filter(|(limit, debt)| !limit.admits(*debt)).max_by_key(wait)
+    else {
+        let quotas =
+            debts.map(|(limit, debt)| limit.quota(debt + limit.interval)).chain(findings.quota);
+        findings.quota =
+            quotas.min_by_key(|quota| (quota.remaining, std::cmp::Reverse(quota.reset)));
+        return Ok(());
+    };
+    findings.quota = Some(limit.quota(debt));
+    findings.limited_by = Some(Arc::clone(&limit.name));
+    let config::Rate { count, period } = limit.settings.rate;
+    let cause = format!("over the limit {}, of {count} per {period:?}", limit.name);
+    Err(Problem::refusal(Code::RATE_LIMITED, cause)
+        .with_header(RETRY_AFTER, seconds(wait(&worst)).max(1)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    fn limit(rate: &str) -> Limit {
+        Limit::new(
+            "test",
+            &config::Limit { rate: rate.parse().unwrap(), burst: None, by: LimitKey::Ip },
+        )
+    }
+
+    fn admitted(limits: &[&Limit], requests: usize, now: Instant) -> usize {
+        let keys: Vec<_> = limits.iter().map(|&limit| (limit, Key::Everyone)).collect();
+        let passes = |_: &usize| {
+            judge(limits.iter().copied().zip(charge_locally(&keys, now)), &mut Findings::default())
+                .is_ok()
+        };
+        (0..requests).filter(passes).count()
+    }
+
+    #[test]
+    fn there_is_no_second_burst_at_the_edge_of_a_minute() {
+        let (limit, start) = (limit("10/min"), Instant::now());
+        let at = |second| start + Duration::from_secs(second);
+        assert_eq!(admitted(&[&limit], 10, at(59)), 10);
+        assert_eq!(admitted(&[&limit], 10, at(60)), 0);
+        assert_eq!(admitted(&[&limit], 10, at(65)), 1);
+        assert_eq!(admitted(&[&limit], 20, at(600)), 10);
+    }
+
+    #[test]
+    fn a_request_that_one_limit_refuses_costs_nothing_of_another() {
+        let (tight, loose, now) = (limit("2/day"), limit("10/day"), Instant::now());
+        assert_eq!(admitted(&[&loose, &tight], 50, now), 2);
+        assert_eq!(admitted(&[&loose], 50, now), 8);
+    }
+}

@@ -1,0 +1,166 @@
+//! Who may pass: authentication, roles, rate limits, CORS and body checks.
+
+mod api_key;
+mod auth;
+mod cors;
+mod identity;
+mod jwt;
+mod limits;
+mod roles;
+mod schema;
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use http::HeaderMap;
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+
+use self::auth::Provider;
+pub use self::cors::Cors;
+pub use self::identity::Identity;
+pub use self::jwt::mint_hs256;
+use self::limits::{Caller, Limit, Redis};
+pub use self::limits::{Limiter, Quota};
+use self::roles::{Requirement, Roles};
+use self::schema::BodySchema;
+use crate::config::{self, Config, LimitKey, Mistake};
+use crate::envelope::Outcome;
+
+/// The providers, roles and limits of one configuration, from which routes' guards are made.
+pub struct Guards {
+    providers: BTreeMap<String, Arc<Provider>>,
+    limits: BTreeMap<String, Arc<Limit>>,
+    roles: Arc<Roles>,
+    schemas: BTreeMap<PathBuf, Arc<BodySchema>>,
+    pub redis: Option<Arc<Redis>>,
+}
+
+impl Guards {
+    /// Budgets and fetched keys are taken over from `previous` where their settings are the same.
+    pub fn compile(config: &Config, previous: Option<&Self>) -> Result<Self, Mistake> {
+        let roles = Arc::new(Roles::new(&config.roles));
+        let claims: Vec<_> = (config.limits.values())
+            .filter_map(|limit| {
+                if let LimitKey::Claim(name) = &limit.by { Some(name.clone()) } else { None }
+            })
+            .collect();
+        let mut guards = Self {
+            providers: BTreeMap::new(),
+            limits: BTreeMap::new(),
+            schemas: BTreeMap::new(),
+            redis: config.redis.as_ref().map(Redis::new).transpose()?.map(Arc::new),
+            roles,
+        };
+        for (name, settings) in &config.auth {
+            let old = previous.and_then(|it| it.providers.get(name)).map(Arc::as_ref);
+            let provider = Provider::new(name, settings, &guards.roles, &claims, old)?;
+            guards.providers.insert(name.clone(), Arc::new(provider));
+        }
+        for (name, settings) in &config.limits {
+            let kept =
+                previous.and_then(|it| it.limits.get(name)).filter(|old| old.settings == *settings);
+            guards.limits.insert(
+                name.clone(),
+                kept.cloned().unwrap_or_else(|| Arc::new(Limit::new(name, settings))),
+            );
+        }
+        for (index, route) in config.routes.iter().enumerate() {
+            if let Some(file) =
+                route.body_schema.as_ref().filter(|file| !guards.schemas.contains_key(*file))
+            {
+                let schema = BodySchema::load(file)
+                    .map_err(|why| Mistake::new(format!("routes[{index}].body_schema"), why))?;
+                guards.schemas.insert(file.clone(), Arc::new(schema));
+            }
+        }
+        Ok(guards)
+    }
+
+    pub fn for_route(&self, route: &config::Route) -> Guard {
+        let limits = route.limits.iter().filter_map(|name| self.limits.get(name).cloned());
+        let (by_identity, by_request) = limits.partition(|limit| limit.needs_identity());
+        Guard {
+            by_request,
+            providers: route
+                .auth
+                .iter()
+                .filter_map(|name| self.providers.get(name).cloned())
+                .collect(),
+            by_identity,
+            requirement: self.roles.requirement(&route.roles, &route.permissions),
+            schema: route.body_schema.as_ref().and_then(|file| self.schemas.get(file)).cloned(),
+        }
+    }
+
+    /// Starts refreshing key sets and expiring idle budgets. That stops when `tasks` is dropped.
+    pub fn start_upkeep(&self, tasks: &mut JoinSet<()>) {
+        for key_set in self.providers.values().filter_map(|provider| provider.key_set()) {
+            tasks.spawn(Arc::clone(key_set).refresh());
+        }
+        for limit in self.limits.values() {
+            tasks.spawn(Arc::clone(limit).expire_idle());
+        }
+    }
+}
+
+/// What one route asks of a request.
+pub struct Guard {
+    by_request: Vec<Arc<Limit>>,
+    providers: Vec<Arc<Provider>>,
+    by_identity: Vec<Arc<Limit>>,
+    requirement: Requirement,
+    pub schema: Option<Arc<BodySchema>>,
+}
+
+/// What a guard learned of a request, whether or not it passed.
+#[derive(Default)]
+pub struct Findings {
+    pub identity: Option<Arc<Identity>>,
+    /// The tightest of the limits that were consulted.
+    pub quota: Option<Quota>,
+    /// The name of the limit that refused.
+    pub limited_by: Option<Arc<str>>,
+}
+
+impl Guard {
+    pub fn is_open(&self) -> bool {
+        self.by_request.is_empty() && self.providers.is_empty() && self.by_identity.is_empty()
+    }
+
+    /// Lets the request pass with its identity in its headers, or says why not.
+    ///
+    /// Limits that need no identity come first, so that failed logins count against them and a
+    /// flood costs no signature checks.
+    pub async fn admit(
+        &self,
+        headers: &mut HeaderMap,
+        ip: IpAddr,
+        limiter: &Limiter,
+        now: Instant,
+        findings: &mut Findings,
+    ) -> Outcome<()> {
+        limiter
+            .charge(&self.by_request, Caller { ip, headers, identity: None }, now, findings)
+            .await?;
+        if !self.providers.is_empty() {
+            findings.identity = Some(auth::authenticate(&self.providers, headers).await?);
+        }
+        let identity = findings.identity.clone();
+        limiter
+            .charge(
+                &self.by_identity,
+                Caller { ip, headers, identity: identity.as_deref() },
+                now,
+                findings,
+            )
+            .await?;
+        if let Some(identity) = identity {
+            self.requirement.check(&identity)?;
+            identity.announce(headers);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,140 @@
+//! The ways in which backends read a path, other than as it was sent.
+//!
+//! Tomcat drops `;params`, IIS takes `\` for `/`, nginx decodes and merges slashes, Express ignores
+//! case, and most resolve dot segments. They do these in different orders, and some decode twice,
+//! so every combination is tried.
+
+use std::borrow::Cow;
+
+use percent_encoding::percent_decode;
+
+/// An honest path has a few readings. One with more than this is refused unread.
+const MOST_READINGS: usize = 96;
+
+type Step = fn(&[u8]) -> Vec<u8>;
+
+const STEPS: [Step; 7] = [
+    decode,
+    decode_keeping_slashes,
+    drop_parameters,
+    turn_backslashes,
+    merge_slashes,
+    resolve_dots,
+    cut_short,
+];
+
+/// Whether no step would change the path. This is all that nearly every request pays.
+pub fn is_plain(path: &str) -> bool {
+    let mut previous = 0;
+    path.bytes().all(|byte| {
+        let follows_slash = std::mem::replace(&mut previous, byte) == b'/';
+        byte.is_ascii()
+            && !matches!(byte, b'%' | b'\\' | b';')
+            && !(follows_slash && matches!(byte, b'/' | b'.'))
+    })
+}
+
+/// The path itself and every other reading of it, or `None` if there are too many.
+pub fn of(path: &[u8]) -> Option<Vec<Vec<u8>>> {
+    let mut readings = vec![path.to_vec()];
+    let mut done = 0;
+    while let Some(reading) = readings.get(done).cloned() {
+        for next in STEPS.map(|step| step(&reading)) {
+            if !readings.contains(&next) {
+                readings.push(next);
+            }
+        }
+        done += 1;
+        if readings.len() > MOST_READINGS {
+            return None;
+        }
+    }
+    Some(readings)
+}
+
+fn segments(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    path.split(|&byte| byte == b'/')
+}
+
+fn decode(path: &[u8]) -> Vec<u8> {
+    percent_decode(path).collect()
+}
+
+fn decode_keeping_slashes(path: &[u8]) -> Vec<u8> {
+    decode_where(path, |byte| byte != b'/')
+}
+
+fn decode_where(path: &[u8], wanted: impl Fn(u8) -> bool) -> Vec<u8> {
+    let (mut decoded, mut rest) = (Vec::with_capacity(path.len()), path);
+    while let Some((&first, after)) = rest.split_first() {
+        let mut byte = [0];
+        let escape = first == b'%'
+            && after.get(..2).is_some_and(|digits| hex::decode_to_slice(digits, &mut byte).is_ok());
+        (byte[0], rest) =
+            if escape && wanted(byte[0]) { (byte[0], &after[2..]) } else { (first, after) };
+        decoded.push(byte[0]);
+    }
+    decoded
+}
+
+fn drop_parameters(path: &[u8]) -> Vec<u8> {
+    let bare = segments(path)
+        .map(|segment| &segment[..memchr::memchr(b';', segment).unwrap_or(segment.len())]);
+    bare.collect::<Vec<_>>().join(&b'/')
+}
+
+fn turn_backslashes(path: &[u8]) -> Vec<u8> {
+    path.iter().map(|&byte| if byte == b'\\' { b'/' } else { byte }).collect()
+}
+
+fn merge_slashes(path: &[u8]) -> Vec<u8> {
+    let mut merged = path.to_vec();
+    merged.dedup_by(|next, previous| *next == b'/' && *previous == b'/');
+    merged
+}
+
+/// RFC 3986 §5.2.4.
+fn resolve_dots(path: &[u8]) -> Vec<u8> {
+    let mut kept: Vec<&[u8]> = Vec::new();
+    for segment in segments(path) {
+        match segment {
+            b"." => {}
+            b".." => kept.truncate(kept.len().saturating_sub(1).max(1)),
+            _ => kept.push(segment),
+        }
+    }
+    kept.join(&b'/')
+}
+
+/// C ends a string at NUL, and a proxy that decodes and then forwards ends a path at `?` or `#`.
+fn cut_short(path: &[u8]) -> Vec<u8> {
+    path[..memchr::memchr3(0, b'?', b'#', path).unwrap_or(path.len())].to_vec()
+}
+
+pub fn has_dot_segment(path: &[u8]) -> bool {
+    segments(path).any(|segment| segment == b"..")
+}
+
+/// Whether `..` ever leads above where the path starts.
+pub fn climbs(path: &[u8]) -> bool {
+    let step = |depth: usize, segment: &[u8]| match segment {
+        b"" | b"." => Some(depth),
+        b".." => depth.checked_sub(1),
+        _ => Some(depth + 1),
+    };
+    segments(path).try_fold(0, step).is_none()
+}
+
+/// Decodes what a client has no choice but to encode, so that a route can be written `/สินค้า`.
+pub fn canonical(segment: &[u8]) -> Cow<'_, [u8]> {
+    if segment.contains(&b'%') {
+        decode_where(segment, |byte| byte == b' ' || !byte.is_ascii()).into()
+    } else {
+        segment.into()
+    }
+}
+
+/// In lower case, by way of upper case so that `ſ` and `ı` fold as they do in Java and .NET.
+pub fn fold(path: &[u8]) -> Cow<'_, [u8]> {
+    String::from_utf8_lossy(&canonical(path)).to_uppercase().to_lowercase().into_bytes().into()
+}
