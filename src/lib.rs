@@ -6,3 +6,5 @@ pub mod normalize;
 pub mod upstream;
 pub mod guard;
 pub mod routing;
+pub mod observe;
+pub mod admin;

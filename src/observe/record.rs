@@ -1,0 +1,175 @@
+//! The lines of the error log and the access log.
+//!
+//! No field holds a credential, a cookie, a query string or a request's body. Text that a client
+//! chooses is cut, so that a line's size has a bound.
+
+use std::time::Duration;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::screen::Masked;
+use crate::wire::json::{self, Object};
+use crate::wire::text::clip;
+use crate::wire::time::Timestamp;
+
+/// What both logs say of a request.
+pub struct Request<'a> {
+    pub timestamp: &'a Timestamp,
+    pub id: &'a str,
+    pub route: Option<&'a str>,
+    pub method: &'a str,
+    pub path: &'a str,
+    pub status: u16,
+    pub client_ip: &'a str,
+    pub duration: Duration,
+    pub trace_id: Option<&'a str>,
+    pub subject: Option<&'a str>,
+    pub user_agent: Option<&'a str>,
+}
+
+pub struct ErrorRecord<'a> {
+    pub request: Request<'a>,
+    pub source: &'a str,
+    pub from_upstream: bool,
+    /// The code in the envelope, which may be the backend's own, and the catalog's.
+    pub code: &'a str,
+    pub catalog_code: &'a str,
+    pub category: &'a str,
+    pub severity: &'a str,
+    pub message: &'a str,
+    pub cause: Option<&'a str>,
+    pub upstream: UpstreamRecord<'a>,
+    /// Whether `upstream.excerpt` may be written. It shapes the fingerprint either way.
+    pub with_excerpt: bool,
+}
+
+#[derive(Default, PartialEq)]
+pub struct UpstreamRecord<'a> {
+    pub address: Option<&'a str>,
+    pub status: Option<u16>,
+    pub shape: Option<&'a str>,
+    pub excerpt: Option<&'a Masked>,
+}
+
+pub struct AccessRecord<'a> {
+    pub request: Request<'a>,
+    pub service: Option<&'a str>,
+    pub bytes: u64,
+}
+
+impl Request<'_> {
+    fn begin<'b>(&self, out: &'b mut Vec<u8>, level: &str) -> Object<'b> {
+        let mut line = Object::begin(out);
+        line.text("timestamp", self.timestamp.as_str());
+        line.text("level", level);
+        line.text("requestId", self.id);
+        line
+    }
+
+    fn write_target(&self, line: &mut Object<'_>) {
+        line.optional("route", self.route);
+        line.text("method", clip(self.method, 32));
+        // Servlet containers put the session's ID in `;jsessionid=`.
+        let session = self
+            .path
+            .contains(';')
+            .then(|| self.path.to_ascii_lowercase().find(";jsessionid="))
+            .flatten();
+        line.text("path", clip(self.path, session.unwrap_or(usize::MAX).min(2048)));
+        line.number("status", self.status);
+    }
+
+    fn write_client(&self, line: &mut Object<'_>) {
+        line.text("clientIp", self.client_ip);
+        let tenths = u64::try_from(self.duration.as_micros() / 100).unwrap_or(u64::MAX);
+        let out = line.member("durationMs");
+        json::number(out, tenths / 10);
+        out.push(b'.');
+        json::number(out, tenths % 10);
+        line.optional("traceId", self.trace_id);
+        line.optional("subject", self.subject.map(|subject| clip(subject, 256)));
+        line.optional("userAgent", self.user_agent.map(|agent| clip(agent, 256)));
+    }
+}
+
+impl ErrorRecord<'_> {
+    pub(super) fn write(&self, fingerprint: u64, out: &mut Vec<u8>) {
+        let mut line =
+            self.request.begin(out, if self.request.status >= 500 { "error" } else { "warn" });
+        line.text("source", self.source);
+        line.text("origin", if self.from_upstream { "upstream" } else { "gateway" });
+        self.request.write_target(&mut line);
+        line.text("code", self.code);
+        line.text("category", self.category);
+        line.text("severity", self.severity);
+        line.text("message", self.message);
+        let mut digits = [b'"'; 18];
+        // The sizes match, which is all that could fail.
+        let _ = hex::encode_to_slice(fingerprint.to_be_bytes(), &mut digits[1..17]);
+        line.member("fingerprint").extend_from_slice(&digits);
+        self.request.write_client(&mut line);
+        line.optional("cause", self.cause.map(|cause| clip(cause, 1024)));
+        if self.upstream != UpstreamRecord::default() {
+            let mut upstream = Object::begin(line.member("upstream"));
+            upstream.optional("address", self.upstream.address);
+            if let Some(status) = self.upstream.status {
+                upstream.number("status", status);
+            }
+            upstream.optional("shape", self.upstream.shape);
+            upstream.optional("excerpt", self.excerpt().filter(|_| self.with_excerpt));
+            upstream.end();
+        }
+        line.end();
+        out.push(b'\n');
+    }
+
+    fn excerpt(&self) -> Option<&str> {
+        self.upstream.excerpt.map(Masked::as_str).filter(|excerpt| !excerpt.is_empty())
+    }
+
+    /// Equal for errors that differ only in IDs, numbers and times.
+    pub(super) fn fingerprint(&self, scratch: &mut Vec<u8>) -> u64 {
+        scratch.clear();
+        scratch.extend(self.request.status.to_be_bytes());
+        for part in [self.source, self.code] {
+            scratch.extend_from_slice(part.as_bytes());
+            scratch.push(0);
+        }
+        skeleton(clip(self.excerpt().or(self.cause).unwrap_or_default(), 1024), scratch);
+        xxh3_64(scratch)
+    }
+}
+
+/// The words of `text`, less those that have a digit, name a day or a month, or were masked.
+fn skeleton(text: &str, out: &mut Vec<u8>) {
+    const CALENDAR: &[&[u8]] = &[
+        b"Mon", b"Tue", b"Wed", b"Thu", b"Fri", b"Sat", b"Sun", b"Jan", b"Feb", b"Mar", b"Apr",
+        b"May", b"Jun", b"Jul", b"Aug", b"Sep", b"Oct", b"Nov", b"Dec",
+    ];
+    let separates = |byte: &u8| {
+        byte.is_ascii() && !byte.is_ascii_alphanumeric() && !matches!(byte, b'-' | b'_')
+    };
+    for word in text.as_bytes().split(separates).filter(|word| !word.is_empty()) {
+        if !word.is_ascii() {
+            // Without spaces, a whole sentence is one word.
+            out.extend(word.iter().filter(|byte| !byte.is_ascii()));
+        } else if !word.iter().any(u8::is_ascii_digit)
+            && word != b"masked"
+            && !(word.len() == 3 && CALENDAR.contains(&word))
+        {
+            out.extend_from_slice(word);
+        }
+    }
+}
+
+impl AccessRecord<'_> {
+    pub(super) fn write(&self, out: &mut Vec<u8>) {
+        let mut line = self.request.begin(out, "info");
+        line.optional("service", self.service);
+        self.request.write_target(&mut line);
+        line.number("bytes", self.bytes);
+        self.request.write_client(&mut line);
+        line.end();
+        out.push(b'\n');
+    }
+}
