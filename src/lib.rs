@@ -1,10 +1,37 @@
-pub mod config;
-pub mod wire;
-pub mod screen;
-pub mod envelope;
-pub mod normalize;
-pub mod upstream;
-pub mod guard;
-pub mod routing;
-pub mod observe;
-pub mod admin;
+//! errgate is a program, not a library. Nothing here is a stable interface: see the README for
+//! its commands and settings.
+
+// Imports point down this list, except that anything may read `config`, and only `cli` knows `demo`.
+mod cli;
+
+mod server;
+
+mod pipeline;
+
+mod routing;
+
+mod guard;
+
+mod upstream;
+
+mod normalize;
+
+mod envelope;
+
+mod observe;
+
+mod screen;
+
+mod admin;
+
+mod config;
+
+mod wire;
+
+mod demo;
+
+#[doc(hidden)]
+pub mod harness;
+
+#[doc(hidden)]
+pub use cli::main;

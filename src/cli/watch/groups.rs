@@ -1,0 +1,136 @@
+//! `--group`: errors by fingerprint, as a table, in bounded memory.
+
+use std::cmp::Reverse;
+use std::io::{self, Write};
+
+use foldhash::HashMap;
+use unicode_width::UnicodeWidthStr;
+
+use super::record::Record;
+use super::style::{Ink, Style, fit};
+use crate::wire::text::{clip, printable};
+
+const MOST_GROUPS: usize = 20_000;
+
+#[derive(Default)]
+pub struct Groups {
+    rows: HashMap<String, Row>,
+    errors: u64,
+    /// Errors in groups that were forgotten to make room.
+    forgotten: u64,
+}
+
+struct Row {
+    count: u64,
+    status: u16,
+    code: String,
+    source: String,
+    first: String,
+    last: String,
+    headline: String,
+}
+
+impl Groups {
+    /// Adds `count` errors like `record`, of which the earliest was at `first`.
+    pub fn add(&mut self, record: &Record<'_>, count: u64, first: &str) {
+        self.errors += count;
+        let fallback;
+        let key = if record.fingerprint.is_empty() {
+            fallback = format!("{} {} {}", record.status, record.code, record.source);
+            &fallback
+        } else {
+            &*record.fingerprint
+        };
+        let (key, first, last) = (clip(key, 128), clip(first, 40), clip(&record.timestamp, 40));
+        if let Some(row) = self.rows.get_mut(key) {
+            row.count += count;
+            if first < row.first.as_str() {
+                first.clone_into(&mut row.first);
+            }
+            if last > row.last.as_str() {
+                last.clone_into(&mut row.last);
+            }
+            return;
+        }
+        if self.rows.len() >= MOST_GROUPS {
+            self.forget_smallest();
+        }
+        let short = |text: &str, most| printable(clip(text, most));
+        let (code, source, headline) =
+            (short(&record.code, 32), short(&record.source, 32), short(record.headline(), 240));
+        self.rows.insert(
+            key.to_owned(),
+            Row {
+                count,
+                status: record.status,
+                code,
+                source,
+                first: first.into(),
+                last: last.into(),
+                headline,
+            },
+        );
+    }
+
+    fn forget_smallest(&mut self) {
+        let mut rows: Vec<_> = self.rows.drain().collect();
+        rows.select_nth_unstable_by(MOST_GROUPS / 2, |(_, a), (_, b)| {
+            (b.count, &b.last).cmp(&(a.count, &a.last))
+        });
+        self.forgotten += rows.drain(MOST_GROUPS / 2..).map(|(_, row)| row.count).sum::<u64>();
+        self.rows.extend(rows);
+    }
+
+    /// With `in_place`, draws over the last table, and only as much as fits the screen.
+    pub fn write(&self, out: &mut impl Write, style: &Style, in_place: bool) -> io::Result<()> {
+        let mut rows: Vec<_> = self.rows.values().collect();
+        rows.sort_unstable_by_key(|row| Reverse((row.count, &row.last)));
+        rows.truncate(if in_place { style.height.saturating_sub(4) } else { usize::MAX });
+        let widest = |title: &str, cell: &dyn Fn(&Row) -> usize| {
+            rows.iter().map(|row| cell(row)).fold(title.len(), usize::max)
+        };
+        let count = widest("COUNT", &|row| row.count.to_string().len());
+        let (code, source) =
+            (widest("CODE", &|row| row.code.width()), widest("SOURCE", &|row| row.source.width()));
+        let time = widest("FIRST", &|row| style.time(&row.first).len());
+        let room = style.width.saturating_sub(count + code + source + 2 * time + 19).max(16);
+
+        let (home, end) = if in_place { ("\x1b[H", "\x1b[K\n") } else { ("", "\n") };
+        let titles = format!(
+            "{:>count$}  STATUS  {:code$}  {:source$}  {:time$}  {:time$}  ERROR",
+            "COUNT", "CODE", "SOURCE", "FIRST", "LAST"
+        );
+        write!(out, "{home}{}{end}", style.paint(Ink::Dim, &titles))?;
+        for row in &rows {
+            let ink = Ink::of_status(row.status);
+            let headline =
+                if style.is_terminal { fit(&row.headline, room) } else { row.headline.clone() };
+            write!(
+                out,
+                "{:>count$}  {}  {}  {}  {}  {}{end}",
+                row.count,
+                style.paint(ink, &format!("{:<6}  {}", row.status, fit(&row.code, code))),
+                style.paint(Ink::Source, &fit(&row.source, source)),
+                style.paint(Ink::Dim, &fit(&style.time(&row.first), time)),
+                fit(&style.time(&row.last), time),
+                headline.trim_end(),
+            )?;
+        }
+        let forgotten = if self.forgotten > 0 {
+            format!(", and {} of them in groups too small to keep", self.forgotten)
+        } else {
+            String::new()
+        };
+        let total = if self.errors == 0 {
+            "No errors.".into()
+        } else {
+            format!("{} errors in {} groups{forgotten}", self.errors, self.rows.len())
+        };
+        write!(
+            out,
+            "{end}{}{end}{}",
+            style.paint(Ink::Dim, &total),
+            if in_place { "\x1b[J" } else { "" }
+        )
+    }
+}

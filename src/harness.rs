@@ -1,0 +1,87 @@
+//! The few ways in that the benchmarks, fuzzers and property tests need. Not a stable interface.
+
+use std::path::Path;
+
+use http::{HeaderMap, Method, StatusCode};
+use tokio::time::Instant;
+
+use crate::config;
+use crate::envelope::{Facts, Occasion, Problem};
+pub use crate::guard::mint_hs256;
+use crate::guard::{Findings, Limiter};
+use crate::normalize::{self, Received};
+use crate::pipeline::Gateway;
+use crate::screen::{self, Context, RawText};
+use crate::wire::time::Timestamp;
+
+/// A compiled configuration, with no listener and no background work.
+pub struct Harness(Gateway);
+
+/// A backend's error as it was read.
+pub struct Read(Box<Problem>);
+
+impl Read {
+    pub fn excerpt(&self) -> &str {
+        self.0.evidence.as_ref().map_or("", |evidence| evidence.excerpt.as_str())
+    }
+}
+
+impl Harness {
+    pub fn new(toml: &str) -> Result<Self, String> {
+        let loaded =
+            config::parse(toml, Path::new("gateway.toml"), &std::collections::BTreeMap::new())
+                .map_err(|error| error.0)?;
+        Gateway::compile(&loaded.config, None)
+            .map(Self)
+            .map_err(|mistake| loaded.origins.locate(&[mistake]).0)
+    }
+
+    /// The index of the route that a GET would take.
+    pub fn route(&self, host: &str, path: &str) -> Option<usize> {
+        self.0.router.find(host, path, &Method::GET).ok().map(|found| found.route.index)
+    }
+
+    /// Whether the first route's guards let a request with these headers pass.
+    pub async fn admits(&self, headers: &mut HeaderMap, ip: std::net::IpAddr) -> bool {
+        let guard = &self.0.router.routes()[0].guard;
+        guard
+            .admit(headers, ip, &Limiter::default(), Instant::now(), &mut Findings::default())
+            .await
+            .is_ok()
+    }
+
+    /// Reads a response of the first service.
+    pub fn read(&self, status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Option<Read> {
+        let received = Received { status, reason: None, headers, body, complete: true };
+        normalize::normalize(received, &self.0.policies[0], &self.0.envelopes.catalog)
+            .map(|read| Read(read.problem))
+    }
+
+    /// The envelope in the default format, for a fixed request at a fixed time.
+    pub fn render(&self, read: &Read) -> Vec<u8> {
+        let (envelopes, timestamp) = (&self.0.envelopes, Timestamp::at(std::time::Duration::ZERO));
+        envelopes
+            .default
+            .render(&Facts::new(
+                envelopes,
+                &envelopes.default,
+                &read.0,
+                Occasion::example("backend", &timestamp),
+            ))
+            .body
+    }
+}
+
+/// What the screen makes of `text` as a message, and what the mask makes of it.
+pub fn screen(text: &str) -> (Option<String>, String) {
+    let raw = RawText::new(text);
+    let _ = (
+        screen::code(&raw),
+        screen::field(&raw),
+        screen::reason(&raw, "password", Some(text), &[]),
+        screen::reason(&raw, "name", None, &[]),
+    );
+    let admitted =
+        screen::message(&raw, Context::default()).ok().map(|safe| safe.as_str().to_owned());
+    (admitted, screen::mask(raw, &[], 2048).as_str().to_owned())
+}

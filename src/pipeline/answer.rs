@@ -1,0 +1,110 @@
+//! What becomes of a backend's response: passed on, wrapped, tunnelled, or read as an error.
+
+use bytes::Bytes;
+use http::header::{CONNECTION, CONTENT_TYPE, LOCATION, UPGRADE};
+use http::{HeaderMap, HeaderValue, Response, StatusCode};
+use hyper::ext::ReasonPhrase;
+
+use super::exchange::Exchange;
+use super::gateway::Gateway;
+use super::reply::Content;
+use super::wrap;
+use crate::envelope::{Code, Outcome};
+use crate::guard::Cors;
+use crate::normalize::{self, Received};
+use crate::routing::Match;
+use crate::upstream::{Download, Failure, redirect};
+use crate::wire::headers;
+
+/// A preflight is answered wherever the path has a route, whatever methods that route takes.
+pub fn preflight(
+    cors: &Cors,
+    found: Outcome<Match<'_>>,
+    request: &HeaderMap,
+) -> Outcome<Response<Content>> {
+    if let Some(problem) = found.err().filter(|problem| problem.code != Code::WRONG_METHOD) {
+        return Err(problem);
+    }
+    let mut response = Response::new(Content::Fixed(Bytes::new()));
+    (*response.status_mut(), *response.headers_mut()) =
+        (StatusCode::NO_CONTENT, cors.preflight(request)?);
+    Ok(response)
+}
+
+pub async fn from_upstream(
+    mut response: Response<Download>,
+    gateway: &Gateway,
+    found: Match<'_>,
+    exchange: &Exchange,
+) -> Outcome<Response<Content>> {
+    let (status, route) = (response.status(), found.route);
+    if gateway.cors.is_some() {
+        Cors::erase(response.headers_mut());
+    }
+    if status == StatusCode::SWITCHING_PROTOCOLS {
+        return Box::pin(switch_protocols(response, exchange)).await;
+    }
+    let (failed, policy) = (status.as_u16() >= 400, &gateway.policies[route.service]);
+    if (failed || policy.rules.names(status)) && route.rewrite && !is_exempt(&response) {
+        let (bytes, complete) = response
+            .body_mut()
+            .read_ahead(normalize::MOST_BYTES, gateway.errors.body_timeout.0)
+            .await;
+        let reason = response.extensions().get().map(ReasonPhrase::as_bytes);
+        let received =
+            Received { status, reason, headers: response.headers(), body: &bytes, complete };
+        if let Some(normalize::Normalized { mut problem, .. }) =
+            normalize::normalize(received, policy, &gateway.envelopes.catalog)
+        {
+            problem.headers = std::mem::take(response.headers_mut());
+            normalize::keep_for_envelope(&mut problem.headers, problem.status);
+            return Err(problem);
+        }
+        response.body_mut().unread(bytes);
+    } else if failed {
+        exchange.report(&normalize::untouched(status));
+    }
+
+    headers::strip(response.headers_mut(), |_| false);
+    if let Some(endpoint) = exchange
+        .attempts
+        .endpoint()
+        .filter(|it| found.stripped > 0 || !it.url.base_path().is_empty())
+        && response.headers().contains_key(LOCATION)
+    {
+        redirect::restore_prefix(
+            response.headers_mut(),
+            &exchange.uri.path()[..found.stripped],
+            &endpoint.url,
+            exchange.host(),
+        );
+    }
+    Ok(if route.wrap_success {
+        wrap::wrap(response, route, exchange)
+    } else {
+        response.map(Content::Streamed)
+    })
+}
+
+/// gRPC has errors of its own, and an event stream must not be held back while a rule waits for it.
+///
+/// The response's type decides, not the request's, or any client could ask for the raw error.
+fn is_exempt(response: &Response<Download>) -> bool {
+    let streams =
+        || headers::media_type(response.headers()).eq_ignore_ascii_case("text/event-stream");
+    response.headers().get(CONTENT_TYPE).is_some_and(headers::is_grpc)
+        || (response.status().as_u16() < 400 && streams())
+}
+
+async fn switch_protocols(
+    response: Response<Download>,
+    exchange: &Exchange,
+) -> Outcome<Response<Content>> {
+    let (mut head, body) = response.into_parts();
+    exchange.client.tunnel.replace(Some(body.into_tunnel().await.map_err(Failure::into_problem)?));
+    let protocol = head.headers.remove(UPGRADE);
+    headers::strip(&mut head.headers, |_| false);
+    head.headers.extend(protocol.map(|protocol| (UPGRADE, protocol)));
+    head.headers.insert(CONNECTION, HeaderValue::from_static("Upgrade"));
+    Ok(Response::from_parts(head, Content::Fixed(Bytes::new())))
+}

@@ -1,0 +1,230 @@
+//! One request from its head to the last byte of its response. It is counted when it is dropped.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::rc::Rc;
+
+use http::header::CONNECTION;
+use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, Uri, Version};
+use hyper::body::Incoming;
+use tokio::time::Instant;
+
+use super::client::Client;
+use super::inbound::{Inbound, Noted};
+use super::reply::{Content, Reply};
+use super::tracing_ids;
+use super::worker::View;
+use crate::envelope::Problem;
+use crate::guard::Findings;
+use crate::observe::{self, AccessRecord, Counter};
+use crate::routing::Route;
+use crate::upstream::{Attempts, Service, Upload, forward};
+use crate::wire::headers::X_REQUEST_ID;
+use crate::wire::time::Timestamp;
+
+pub struct Exchange {
+    pub client: Rc<Client>,
+    pub view: Rc<View>,
+    pub started: Instant,
+    pub id: HeaderValue,
+    pub method: Method,
+    pub uri: Uri,
+    pub version: Version,
+    /// False for a request too broken to have a method and a path.
+    pub parsed: bool,
+    pub noted: Noted,
+    /// The client's, which is the peer's unless that is a trusted proxy.
+    pub address: IpAddr,
+    pub upload: Upload,
+    route: Option<usize>,
+    pub findings: Findings,
+    pub attempts: Attempts,
+    /// Set once there is a response.
+    status: Option<StatusCode>,
+    pub bytes_sent: u64,
+}
+
+impl Exchange {
+    pub fn begin(
+        client: &Rc<Client>,
+        view: &Rc<View>,
+        request: Request<Incoming>,
+    ) -> (Box<Self>, Inbound) {
+        let (mut parts, body) = request.into_parts();
+        let proxies = &view.gateway.server.trusted_proxies;
+        let trusted = forward::is_trusted(client.peer.ip, proxies);
+        let (inbound, noted) = Inbound::read(&mut parts, trusted);
+        let mut exchange = Self::new(client, view, noted);
+        (exchange.method, exchange.uri, exchange.version, exchange.parsed) =
+            (parts.method, parts.uri, parts.version, true);
+        if trusted {
+            exchange.address = forward::client_address(&inbound.headers, client.peer.ip, proxies);
+        }
+        exchange.upload = Upload::new(body, exchange.started);
+        if !exchange.upload.is_empty() {
+            client.upload.replace(exchange.upload.watch());
+        }
+        (exchange, inbound)
+    }
+
+    /// An exchange of which nothing is known yet.
+    pub fn new(client: &Rc<Client>, view: &Rc<View>, noted: Noted) -> Box<Self> {
+        client.active.set(client.active.get() + 1);
+        client.has_spoken.set(true);
+        client.worker.count_requests(1);
+        Box::new(Self {
+            client: Rc::clone(client),
+            view: Rc::clone(view),
+            started: Instant::now(),
+            id: tracing_ids::request_id(noted.request_id.as_ref()),
+            method: Method::GET,
+            uri: Uri::default(),
+            version: Version::HTTP_11,
+            parsed: false,
+            noted,
+            address: client.peer.ip,
+            upload: Upload::default(),
+            route: None,
+            findings: Findings::default(),
+            attempts: Attempts::default(),
+            status: None,
+            bytes_sent: 0,
+        })
+    }
+
+    pub fn enter(&mut self, route: &Route, service: &Service) {
+        self.route = Some(route.index);
+        self.client.patience.set(service.settings.idle_timeout.0);
+    }
+
+    pub fn route(&self) -> Option<&Route> {
+        self.route.map(|index| &self.view.gateway.router.routes()[index])
+    }
+
+    pub fn service(&self) -> Option<&Service> {
+        self.route().map(|route| &*self.view.gateway.services[route.service])
+    }
+
+    pub fn host(&self) -> &str {
+        self.noted.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default()
+    }
+
+    pub fn id(&self) -> &str {
+        self.id.to_str().unwrap_or_default()
+    }
+
+    pub fn trace_id(&self) -> Option<&str> {
+        tracing_ids::trace_id(self.noted.traceparent.as_ref()?)
+    }
+
+    /// Gives a response the headers that every response has, and sends it on its way.
+    pub fn pass(mut self: Box<Self>, response: Response<Content>) -> Response<Reply> {
+        let (mut head, content) = response.into_parts();
+        self.stamp(head.status, &mut head.headers);
+        // The backend's version concerns its own connection. hyper lowers this for an old client.
+        head.version = Version::HTTP_11;
+        Response::from_parts(head, Reply::new(content, self))
+    }
+
+    pub(super) fn stamp(&mut self, status: StatusCode, headers: &mut HeaderMap) {
+        self.status.get_or_insert(status);
+        headers.insert(X_REQUEST_ID, self.id.clone());
+        if let Some(quota) = self.findings.quota {
+            quota.announce(headers);
+        }
+        if let Some(cors) = &self.view.gateway.cors {
+            cors.decorate(headers, self.noted.origin.as_ref());
+        }
+        // Saying so beforehand keeps a client from sending into a connection that is about to close.
+        let leaving = self.client.worker.draining_since.get().is_some() || self.client.surplus;
+        let unread = status.as_u16() >= 400 && !self.upload.discard();
+        if (leaving || unread)
+            && self.version != Version::HTTP_2
+            && status != StatusCode::SWITCHING_PROTOCOLS
+        {
+            headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+    }
+
+    /// Fixes the status that is counted, where the response's own will not say it.
+    pub(super) fn conclude(&mut self, status: StatusCode) {
+        self.status = Some(status);
+    }
+
+    /// Calls `write` with what both logs say of this request.
+    pub(super) fn with_record(
+        &self,
+        status: StatusCode,
+        timestamp: &Timestamp,
+        write: impl FnOnce(observe::Request<'_>),
+    ) {
+        let peer = &self.client.peer;
+        let address = if self.address == peer.ip {
+            Cow::Borrowed(peer.as_str())
+        } else {
+            self.address.to_string().into()
+        };
+        let agent =
+            self.noted.user_agent.as_ref().map(|agent| String::from_utf8_lossy(agent.as_bytes()));
+        write(observe::Request {
+            timestamp,
+            id: self.id(),
+            route: self.route().map(|route| &*route.name),
+            method: if self.parsed { self.method.as_str() } else { "" },
+            path: self.path(),
+            status: status.as_u16(),
+            client_ip: &address,
+            duration: self.started.elapsed(),
+            trace_id: self.trace_id(),
+            subject: self
+                .findings
+                .identity
+                .as_ref()
+                .and_then(|identity| identity.subject.as_deref()),
+            user_agent: agent.as_deref(),
+        });
+    }
+
+    pub(super) fn path(&self) -> &str {
+        if self.parsed { self.uri.path() } else { "" }
+    }
+}
+
+impl Drop for Exchange {
+    fn drop(&mut self) {
+        let (worker, now) = (&*self.client.worker, Instant::now());
+        let status = self.status.unwrap_or_else(|| {
+            let cause = if worker.aborting.get() {
+                "shutdown_timeout passed before the answer"
+            } else {
+                "the client left before the answer"
+            };
+            let problem = Problem::abandoned(cause);
+            self.report(&problem);
+            problem.status
+        });
+        self.view.stats(self.route(), worker).record(
+            &self.method,
+            status.as_u16(),
+            now - self.started,
+        );
+        let count = |counter, name, amount| {
+            worker.observer.metrics.count(worker.index, counter, name, amount);
+        };
+        if let Some(limit) = &self.findings.limited_by {
+            count(Counter::Limited, limit, 1);
+        }
+        if let (retries @ 1.., Some(service)) = (self.attempts.retries, self.service()) {
+            count(Counter::Retries, &service.name, retries.into());
+        }
+        if worker.observer.logs_access() {
+            let (service, bytes) = (self.service().map(|service| &*service.name), self.bytes_sent);
+            self.with_record(status, &Timestamp::now(), |request| {
+                worker.observer.access(worker.index, &AccessRecord { request, service, bytes });
+            });
+        }
+        worker.count_requests(-1);
+        self.client.active.set(self.client.active.get() - 1);
+        self.client.last_active.set(now);
+    }
+}

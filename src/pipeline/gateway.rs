@@ -1,0 +1,78 @@
+//! A configuration, compiled. It is shared by all workers, never changes, and is replaced whole.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+
+use crate::config::{self, Config, Mistake};
+use crate::envelope::Envelopes;
+use crate::guard::{Cors, Guards};
+use crate::normalize::{Policy, Rules};
+use crate::routing::Router;
+use crate::upstream::Service;
+
+pub struct Gateway {
+    pub server: config::Server,
+    pub log: config::Log,
+    pub errors: config::Errors,
+    pub router: Router,
+    /// In the order of their names, as are `policies`.
+    pub services: Vec<Arc<Service>>,
+    pub policies: Vec<Policy>,
+    pub guards: Guards,
+    pub cors: Option<Cors>,
+    pub envelopes: Envelopes,
+    /// The longest that any one timer of a request runs.
+    pub longest_wait: Duration,
+}
+
+impl Gateway {
+    /// Reads every file that `config` names, and opens no connection. What must outlast a reload
+    /// (health, budgets, fetched keys) is taken over from `previous`.
+    pub fn compile(config: &Config, previous: Option<&Self>) -> Result<Self, Mistake> {
+        let envelopes = Envelopes::compile(config)?;
+        let guards = Guards::compile(config, previous.map(|old| &old.guards))?;
+        let (mut services, mut policies) = (Vec::new(), Vec::new());
+        for (name, settings) in &config.services {
+            services.push(Arc::new(Service::new(
+                name,
+                settings,
+                previous.and_then(|old| old.service(name)),
+            )?));
+            let rules = Rules::compile(&config.rules, Some(name), &envelopes.catalog)?;
+            policies.push(Policy { rules, messages: settings.messages });
+        }
+        let waits = config
+            .services
+            .values()
+            .flat_map(|it| [it.connect_timeout, it.timeout, it.idle_timeout]);
+        let waits = waits.chain(config.redis.as_ref().map(|redis| redis.timeout));
+        Ok(Self {
+            longest_wait: waits
+                .fold(config.errors.body_timeout.0, |longest, wait| longest.max(wait.0)),
+            server: config.server.clone(),
+            log: config.log.clone(),
+            errors: config.errors.clone(),
+            router: Router::compile(config, &guards, &envelopes),
+            cors: config.cors.as_ref().map(Cors::new),
+            services,
+            policies,
+            guards,
+            envelopes,
+        })
+    }
+
+    fn service(&self, name: &str) -> Option<&Service> {
+        let place = self.services.binary_search_by(|service| (*service.name).cmp(name)).ok()?;
+        Some(&self.services[place])
+    }
+
+    /// Starts the background work, which stops when the result is dropped.
+    pub fn start_upkeep(&self) -> JoinSet<()> {
+        let mut tasks = JoinSet::new();
+        self.services.iter().for_each(|service| service.start_upkeep(&mut tasks));
+        self.guards.start_upkeep(&mut tasks);
+        tasks
+    }
+}

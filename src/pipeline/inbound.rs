@@ -1,0 +1,204 @@
+//! A request's head: looked over once, cleaned, checked, and made into what the backend gets.
+
+use std::borrow::Cow;
+
+use http::header::{ACCEPT_ENCODING, CONNECTION, COOKIE, HOST, TE, UPGRADE};
+use http::request::Parts;
+use http::uri::PathAndQuery;
+use http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
+
+use super::exchange::Exchange;
+use crate::envelope::{Code, Outcome, Problem};
+use crate::routing::{Match, Router};
+use crate::upstream::{Outbound, forward};
+use crate::wire::headers::{self, X_REQUEST_ID};
+
+pub const LONGEST_HEAD: usize = 64 * 1024;
+pub const LONGEST_TARGET: usize = 16 * 1024;
+
+/// The headers that the gateway itself needs after the request has gone on.
+#[derive(Default)]
+pub struct Noted {
+    pub request_id: Option<HeaderValue>,
+    pub host: Option<HeaderValue>,
+    pub origin: Option<HeaderValue>,
+    pub user_agent: Option<HeaderValue>,
+    pub accept_language: Option<HeaderValue>,
+    pub traceparent: Option<HeaderValue>,
+    /// The `Content-Type` of a gRPC call.
+    pub grpc: Option<HeaderValue>,
+}
+
+#[derive(Default)]
+pub struct Inbound {
+    /// Without hop-by-hop headers, and without any that this peer may not set.
+    pub headers: HeaderMap,
+    upgrade: Option<HeaderValue>,
+    takes_trailers: bool,
+    method_overrides: Vec<HeaderValue>,
+    size: usize,
+    flaw: Option<&'static str>,
+}
+
+impl Inbound {
+    /// Takes the headers out of `parts`, in one pass for a request with nothing to remove.
+    pub fn read(parts: &mut Parts, trusted: bool) -> (Self, Noted) {
+        let (mut inbound, mut noted) = (Self::default(), Noted::default());
+        let unwanted = |name: &str| name == "expect" || forward::is_forgeable(name, trusted);
+        let mut dirty = false;
+        for (name, value) in &parts.headers {
+            let name = name.as_str();
+            inbound.size += name.len() + value.len() + ": \r\n".len();
+            let note = |place: &mut Option<HeaderValue>| {
+                *place = place.take().or_else(|| Some(value.clone()));
+            };
+            match name {
+                "host" if noted.host.is_some() => {
+                    inbound.flaw = Some("the request has more than one Host");
+                }
+                "host" => note(&mut noted.host),
+                "x-request-id" => note(&mut noted.request_id),
+                "origin" => note(&mut noted.origin),
+                "user-agent" => note(&mut noted.user_agent),
+                "accept-language" => note(&mut noted.accept_language),
+                "traceparent" => note(&mut noted.traceparent),
+                "content-type" if headers::is_grpc(value) => note(&mut noted.grpc),
+                "x-http-method-override" | "x-http-method" | "x-method-override" => {
+                    inbound.method_overrides.push(value.clone());
+                }
+                _ if headers::is_hop_by_hop(name) => {
+                    dirty = true;
+                    inbound.read_hop_by_hop(name, value, parts);
+                }
+                _ => dirty |= unwanted(name),
+            }
+        }
+        inbound.headers = std::mem::take(&mut parts.headers);
+        if dirty {
+            headers::strip(&mut inbound.headers, unwanted);
+        }
+        // RFC 9112 §3.2.2: a host in the target overrides the header.
+        if let Some(authority) = parts.uri.authority() {
+            noted.host = HeaderValue::from_str(authority.as_str()).ok();
+        }
+        if let Some(host) = noted.host.as_ref().filter(|_| dirty || parts.uri.authority().is_some())
+        {
+            inbound.headers.insert(HOST, host.clone());
+        }
+        (inbound, noted)
+    }
+
+    fn read_hop_by_hop(&mut self, name: &str, value: &HeaderValue, parts: &Parts) {
+        let has =
+            |value, token: &str| headers::elements(value).any(|it| it.eq_ignore_ascii_case(token));
+        match name {
+            "te" => self.takes_trailers |= has(value, "trailers"),
+            "transfer-encoding"
+                if !value.as_bytes().trim_ascii().eq_ignore_ascii_case(b"chunked") =>
+            {
+                self.flaw = Some("the only transfer coding supported is chunked");
+            }
+            "upgrade" if parts.version == Version::HTTP_11 => {
+                let asked = parts.headers.get_all(CONNECTION).iter().any(|it| has(it, "upgrade"));
+                // A tunnel that carries HTTP would let further requests past the guards.
+                let carries_http = headers::elements(value).any(|protocol| {
+                    ["h2", "http", "tls"]
+                        .iter()
+                        .any(|start| protocol.to_ascii_lowercase().starts_with(start))
+                });
+                self.upgrade = (asked && !carries_http).then(|| value.clone());
+            }
+            _ => {}
+        }
+    }
+
+    pub fn check(&self, exchange: &Exchange) -> Outcome<()> {
+        let target = exchange.uri.path_and_query().map_or(0, |target| target.as_str().len());
+        if target > LONGEST_TARGET {
+            return Err(too_long(StatusCode::URI_TOO_LONG));
+        }
+        if target + self.size > LONGEST_HEAD {
+            return Err(too_long(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE));
+        }
+        let is_host = |host: &HeaderValue| {
+            host.as_bytes().iter().all(|it| it.is_ascii_alphanumeric() || b".-:_[]~".contains(it))
+        };
+        let flaw = match &exchange.noted.host {
+            _ if self.flaw.is_some() => self.flaw,
+            _ if exchange.method == Method::CONNECT => Some("CONNECT is not supported"),
+            _ if !exchange.uri.path().starts_with('/') => {
+                Some("the request's target is not a path")
+            }
+            Some(host) => (!is_host(host)).then_some("the Host is not a host and port"),
+            None => (exchange.version == Version::HTTP_11).then_some("the request has no Host"),
+        };
+        flaw.map_or(Ok(()), |flaw| Err(Problem::refusal(Code::INVALID, flaw)))
+    }
+
+    pub fn route<'a>(&self, router: &'a Router, exchange: &Exchange) -> Outcome<Match<'a>> {
+        let host = if router.has_hosts() { headers::hostname(exchange.host()) } else { "" };
+        let host = if host.contains(char::is_uppercase) {
+            Cow::Owned(host.to_ascii_lowercase())
+        } else {
+            host.into()
+        };
+        let found = router.find(&host, exchange.uri.path(), &exchange.method)?;
+        for method in &self.method_overrides {
+            router.check_override(found, &host, exchange.uri.path(), method)?;
+        }
+        Ok(found)
+    }
+
+    /// The gateway's own headers go on last, so that `Connection` cannot have them removed.
+    pub fn forward(self, found: Match<'_>, exchange: &Exchange) -> Outcome<Outbound> {
+        let Self { mut headers, upgrade, takes_trailers, .. } = self;
+        let (prefix, rest) = exchange.uri.path().split_at(found.stripped);
+        let target = match exchange.uri.path_and_query() {
+            Some(target) if prefix.is_empty() && target.as_str().starts_with('/') => target.clone(),
+            _ => {
+                let (mark, query) = exchange.uri.query().map_or(("", ""), |query| ("?", query));
+                let target = [if rest.is_empty() { "/" } else { rest }, mark, query].concat();
+                PathAndQuery::try_from(target)
+                    .map_err(|error| Problem::refusal(Code::INVALID, error.to_string()))?
+            }
+        };
+        if exchange.version == Version::HTTP_2 {
+            // RFC 9113 §8.2.3: HTTP/2 may split the cookies, and HTTP/1.1 servers expect one line.
+            headers::join(&mut headers, COOKIE, "; ", None);
+        }
+        headers.insert(X_REQUEST_ID, exchange.id.clone());
+        forward::announce(
+            &mut headers,
+            &exchange.client.peer,
+            exchange.noted.host.as_ref(),
+            prefix,
+        );
+        if takes_trailers {
+            headers.insert(TE, HeaderValue::from_static("trailers"));
+        }
+        if found.route.wrap_success {
+            headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+        }
+        if let Some(protocol) = &upgrade {
+            headers.insert(UPGRADE, protocol.clone());
+            headers.insert(CONNECTION, HeaderValue::from_static("Upgrade"));
+        }
+        Ok(Outbound {
+            method: exchange.method.clone(),
+            target,
+            headers,
+            upload: exchange.upload.clone(),
+            client: exchange.address,
+            upgrade: upgrade.is_some(),
+        })
+    }
+}
+
+/// A 414 or a 431.
+pub fn too_long(status: StatusCode) -> Box<Problem> {
+    let cause = match status {
+        StatusCode::URI_TOO_LONG => "the request's target is longer than 16 KiB",
+        _ => "the request's head is larger than 64 KiB, or has more than 100 lines",
+    };
+    Problem::refusal(Code::TOO_LARGE, cause).with_status(status)
+}

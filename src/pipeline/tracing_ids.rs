@@ -1,0 +1,52 @@
+//! Request IDs and W3C trace IDs.
+
+use std::cell::RefCell;
+
+use http::HeaderValue;
+use uuid::Builder;
+use uuid::fmt::Hyphenated;
+
+use crate::wire::time::{millis, unix_now};
+
+/// The client's own ID if it is safe in a header, a log and a URL, else a new UUIDv7.
+pub fn request_id(given: Option<&HeaderValue>) -> HeaderValue {
+    let allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"._:=+/@-".contains(byte);
+    let valid =
+        |id: &&HeaderValue| (1..=128).contains(&id.len()) && id.as_bytes().iter().all(allowed);
+    given.filter(valid).cloned().unwrap_or_else(generate)
+}
+
+/// `Uuid::now_v7` orders IDs within a millisecond, which takes a lock that all workers share.
+/// An ID is not a secret, so a fast generator will do, once the system has seeded it.
+fn generate() -> HeaderValue {
+    thread_local! {
+        static RANDOM: RefCell<fastrand::Rng> = {
+            let mut seed = fastrand::u64(..).to_le_bytes();
+            let _ = aws_lc_rs::rand::fill(&mut seed);
+            RefCell::new(fastrand::Rng::with_seed(u64::from_le_bytes(seed)))
+        };
+    }
+    let mut random = [0; 10];
+    RANDOM.with_borrow_mut(|generator| generator.fill(&mut random));
+    let mut text = [0; Hyphenated::LENGTH];
+    Builder::from_unix_timestamp_millis(millis(unix_now()), &random)
+        .into_uuid()
+        .hyphenated()
+        .encode_lower(&mut text);
+    HeaderValue::from_bytes(&text).unwrap_or(HeaderValue::from_static("unknown"))
+}
+
+/// The trace ID of a valid `traceparent` (W3C Trace Context §3.2).
+pub fn trace_id(traceparent: &HeaderValue) -> Option<&str> {
+    let mut parts = traceparent.to_str().ok()?.splitn(5, '-');
+    let mut next = |length: usize| {
+        parts.next().filter(|part| {
+            part.len() == length && part.bytes().all(|it| matches!(it, b'0'..=b'9' | b'a'..=b'f'))
+        })
+    };
+    let (version, trace, parent, _flags) = (next(2)?, next(32)?, next(16)?, next(2)?);
+    let is_set = |id: &str| id.bytes().any(|digit| digit != b'0');
+    // Later versions may add fields.
+    let complete = version != "00" || parts.next().is_none();
+    (version != "ff" && complete && is_set(trace) && is_set(parent)).then_some(trace)
+}

@@ -1,0 +1,153 @@
+//! A client's socket as hyper sees it, with an eye on what passes for the connection's timers.
+
+use std::cell::Cell;
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Poll, ready};
+
+use bytes::{Buf, Bytes};
+use http::StatusCode;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::Instant;
+
+use crate::pipeline::Client;
+use crate::wire::stream::Stream;
+
+/// What is known of an HTTP/1 connection between its requests.
+#[derive(Default)]
+pub struct Traffic {
+    /// A request was handed to the pipeline, and its response is not yet wholly written.
+    pub owed: Cell<bool>,
+    /// Part of the next request's head has arrived.
+    pub head_begun: Cell<bool>,
+    /// Since when the client has accepted no bytes.
+    pub stalled_since: Cell<Option<Instant>>,
+    /// The status of the bare answer that hyper tried to give to a request that it could not parse.
+    pub suppressed: Cell<Option<StatusCode>>,
+}
+
+/// hyper has no hook for its answer to an unparsable request. But that is the only thing that it
+/// writes when no response is owed, so it is dropped here, and an envelope is sent in its place.
+pub struct Watched {
+    pub stream: Stream,
+    pub client: Rc<Client>,
+    pub traffic: Rc<Traffic>,
+}
+
+impl Watched {
+    fn note<T>(&self, written: Poll<T>) -> Poll<T> {
+        let stalled = &self.traffic.stalled_since;
+        stalled.set(written.is_pending().then(|| stalled.get().unwrap_or_else(Instant::now)));
+        written
+    }
+}
+
+impl AsyncRead for Watched {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let before = buffer.filled().len();
+        ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
+        // RFC 9112 §2.2: a stray empty line between requests begins nothing.
+        if !self.client.is_busy() && !buffer.filled()[before..].trim_ascii_start().is_empty() {
+            self.traffic.head_begun.set(true);
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for Watched {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(cx, &[IoSlice::new(bytes)])
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        if !self.traffic.owed.get() {
+            let status = slices.first().and_then(|head| {
+                StatusCode::from_bytes(head.get("HTTP/1.1 ".len()..)?.get(..3)?).ok()
+            });
+            self.traffic.suppressed.set(status);
+            return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));
+        }
+        let written = Pin::new(&mut self.stream).poll_write_vectored(cx, slices);
+        self.note(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let flushed = Pin::new(&mut self.stream).poll_flush(cx);
+        ready!(self.note(flushed))?;
+        self.traffic.owed.set(self.client.is_answering());
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}
+
+/// A reader that first gives bytes that were already taken from it.
+pub struct Rewound<R> {
+    pub taken: Bytes,
+    pub reader: R,
+}
+
+impl<R: AsyncRead + Unpin> AsyncRead for Rewound<R> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        if self.taken.is_empty() {
+            return Pin::new(&mut self.reader).poll_read(cx, buffer);
+        }
+        let length = self.taken.len().min(buffer.remaining());
+        buffer.put_slice(&self.taken[..length]);
+        self.taken.advance(length);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<W: AsyncWrite + Unpin> AsyncWrite for Rewound<W> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.reader).poll_write(cx, bytes)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.reader).poll_write_vectored(cx, slices)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.reader).poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.reader).poll_shutdown(cx)
+    }
+}

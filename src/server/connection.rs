@@ -1,0 +1,94 @@
+//! A client's connection from accept to close: TLS, then whichever HTTP it speaks.
+
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::net::SocketAddr;
+use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Poll, Waker};
+
+use bytes::Bytes;
+use slab::Slab;
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+
+use super::{http1, http2};
+use crate::envelope::{Code, Problem};
+use crate::pipeline::{Client, Worker};
+use crate::upstream::forward::Peer;
+use crate::wire::stream::Stream;
+
+/// The waker of each of a worker's connections, so that a drain can reach them without each one
+/// watching a channel on every poll.
+pub type Sleepers = RefCell<Slab<Waker>>;
+
+pub struct Accepted {
+    pub stream: std::net::TcpStream,
+    pub peer: SocketAddr,
+    pub surplus: bool,
+    pub tls: Option<TlsAcceptor>,
+}
+
+/// Keeps a connection on its worker's books for as long as it lives.
+struct Registration {
+    worker: Rc<Worker>,
+    sleepers: Rc<Sleepers>,
+    key: usize,
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        self.sleepers.borrow_mut().remove(self.key);
+        self.worker.loads[self.worker.index].connections.fetch_sub(1, Relaxed);
+    }
+}
+
+pub async fn serve(accepted: Accepted, worker: Rc<Worker>, sleepers: Rc<Sleepers>) {
+    let key = poll_fn(|cx| Poll::Ready(sleepers.borrow_mut().insert(cx.waker().clone()))).await;
+    let _registration = Registration { worker: Rc::clone(&worker), sleepers, key };
+    let Ok(stream) = TcpStream::from_std(accepted.stream) else { return };
+    let client = Client::new(
+        worker,
+        Peer::new(accepted.peer.ip(), accepted.tls.is_some()),
+        accepted.surplus,
+    );
+    // The rarer paths are boxed, so that an idle connection does not pay for their futures.
+    let opened = match accepted.tls {
+        Some(acceptor) => Box::pin(handshake(&client, acceptor, stream)).await,
+        None => Some((Stream::Plain(stream), false)),
+    };
+    let for_http2 = match opened {
+        Some((stream, true)) => Some((stream, Bytes::new())),
+        Some((stream, false)) => http1::serve(&client, stream).await,
+        None => None,
+    };
+    if let Some((stream, preface)) = for_http2 {
+        Box::pin(http2::serve(&client, stream, preface)).await;
+    }
+}
+
+/// The stream, and whether ALPN chose HTTP/2. A failed handshake is no request, and is not logged.
+async fn handshake(
+    client: &Rc<Client>,
+    acceptor: TlsAcceptor,
+    stream: TcpStream,
+) -> Option<(Stream, bool)> {
+    let patience = client.worker.view().gateway.server.header_timeout.0;
+    let opening = async {
+        let mut first = [0];
+        stream.peek(&mut first).await.ok()?;
+        if first[0].is_ascii_uppercase() {
+            let problem = Problem::refusal(
+                Code::INVALID,
+                "plain HTTP was sent to a listener that speaks TLS",
+            );
+            http1::refuse(client, Stream::Plain(stream), problem).await;
+            return None;
+        }
+        let stream = acceptor.accept(stream).await.ok()?;
+        let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
+        Some((Stream::Tls(Box::new(stream.into())), is_http2))
+    };
+    timeout(patience, opening).await.ok().flatten()
+}

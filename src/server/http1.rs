@@ -1,0 +1,188 @@
+//! An HTTP/1 connection from a client: its timers, and its ways of ending.
+
+use std::convert::Infallible;
+use std::future::poll_fn;
+use std::rc::Rc;
+use std::task::{Poll, ready};
+use std::time::{Duration, SystemTime};
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use http::StatusCode;
+use hyper::server::conn::http1::Builder;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::{Instant, timeout};
+
+use super::client_io::{Traffic, Watched};
+use crate::envelope::{Code, Problem};
+use crate::pipeline::{self, Client};
+use crate::wire::alarm::Alarm;
+use crate::wire::stream::Stream;
+
+/// In a drain, how long an idle connection stays open for a request that may be on its way.
+const DRAIN_GRACE: Duration = Duration::from_millis(500);
+
+/// After the last response, how long the client's bytes are still read: in all, and in silence.
+const LINGER: Duration = Duration::from_secs(10);
+const LINGER_SILENCE: Duration = Duration::from_millis(500);
+
+enum End {
+    Hyper(hyper::Result<()>),
+    Idle,
+    SlowHead,
+    NotReading,
+}
+
+/// Gives the stream back, with what was read of it, if the client turns out to speak HTTP/2.
+pub async fn serve(client: &Rc<Client>, stream: Stream) -> Option<(Stream, Bytes)> {
+    let traffic = Rc::new(Traffic::default());
+    let service = service_fn(|request| {
+        traffic.owed.set(true);
+        traffic.head_begun.set(false);
+        Box::pin(pipeline::handle(client, request).map(Ok::<_, Infallible>))
+    });
+    let io =
+        TokioIo::new(Watched { stream, client: Rc::clone(client), traffic: Rc::clone(&traffic) });
+    let mut connection = Builder::new()
+        .max_header_size(pipeline::LONGEST_HEAD)
+        .max_buf_size(256 * 1024)
+        .serve_connection(io, service);
+
+    let mut timers = Timers::default();
+    let end = poll_fn(|cx| {
+        if let Poll::Ready(outcome) = connection.poll_without_shutdown(cx) {
+            return Poll::Ready(End::Hyper(outcome));
+        }
+        let Some((deadline, end)) = timers.next(client, &traffic) else { return Poll::Pending };
+        ready!(timers.alarm.poll_until(cx, deadline));
+        Poll::Ready(end)
+    })
+    .await;
+
+    let parts = connection.into_parts();
+    let (stream, unread) = (parts.io.into_inner().stream, parts.read_buf);
+    if matches!(&end, End::Hyper(Err(error)) if error.is_parse_version_h2())
+        && !client.has_spoken.get()
+    {
+        return Some((stream, unread));
+    }
+    Box::pin(finish(client, stream, unread, end, traffic.suppressed.get())).await;
+    None
+}
+
+#[derive(Default)]
+struct Timers {
+    alarm: Alarm,
+    /// When the head that is under way was first seen, and how long the client had then been idle.
+    head: Option<(Instant, Instant)>,
+}
+
+impl Timers {
+    /// The deadline that applies now, and what its passing means. A request has timers of its own.
+    fn next(&mut self, client: &Client, traffic: &Traffic) -> Option<(Instant, End)> {
+        if let Some(since) = traffic.stalled_since.get() {
+            return Some((since + client.patience.get(), End::NotReading));
+        }
+        if client.is_busy() {
+            return None;
+        }
+        let (view, idle_since) = (client.worker.view(), client.last_active.get());
+        let server = &view.gateway.server;
+        if traffic.head_begun.get() && client.has_spoken.get() {
+            self.head = self
+                .head
+                .filter(|&(_, after)| after == idle_since)
+                .or_else(|| Some((Instant::now(), idle_since)));
+            return self.head.map(|(begun, _)| (begun + server.header_timeout.0, End::SlowHead));
+        }
+        if traffic.head_begun.get() {
+            return Some((idle_since + server.header_timeout.0, End::SlowHead));
+        }
+        let usual = idle_since
+            + if client.has_spoken.get() {
+                server.keepalive_timeout.0
+            } else {
+                server.header_timeout.0
+            };
+        Some((
+            client
+                .worker
+                .draining_since
+                .get()
+                .map_or(usual, |since| usual.min(since + DRAIN_GRACE)),
+            End::Idle,
+        ))
+    }
+}
+
+async fn finish(
+    client: &Rc<Client>,
+    mut stream: Stream,
+    unread: Bytes,
+    end: End,
+    suppressed: Option<StatusCode>,
+) {
+    let tunnel = client.tunnel.take();
+    match (end, suppressed, tunnel) {
+        (End::Hyper(Ok(())), _, Some(tunnel)) => tunnel.run(stream, unread).await,
+        (End::Hyper(Err(error)), Some(status), _) => {
+            refuse(client, stream, unparsable(&error, status, &unread)).await;
+        }
+        (End::SlowHead, ..) => {
+            let problem = Problem::refusal(
+                Code::CLIENT_TIMEOUT,
+                "the request's head did not arrive within server.header_timeout",
+            );
+            refuse(client, stream, problem).await;
+        }
+        (End::Hyper(Ok(())), ..) => close(stream).await,
+        (End::Idle, ..) => drop(timeout(LINGER_SILENCE, stream.shutdown()).await),
+        // With no TLS `close_notify`, so that an aborted response cannot pass for a whole one.
+        (End::Hyper(Err(_)) | End::NotReading, ..) => {}
+    }
+}
+
+fn unparsable(error: &hyper::Error, status: StatusCode, head: &[u8]) -> Box<Problem> {
+    let line_ends = head.iter().take(pipeline::LONGEST_TARGET + 64).any(|&byte| byte == b'\n');
+    match status {
+        StatusCode::BAD_REQUEST => {
+            Problem::refusal(Code::INVALID, format!("the request is not valid HTTP: {error}"))
+        }
+        _ if !line_ends => pipeline::too_long(StatusCode::URI_TOO_LONG),
+        _ => pipeline::too_long(status),
+    }
+}
+
+/// Answers bytes that never became a request, and closes.
+pub async fn refuse(client: &Rc<Client>, mut stream: Stream, problem: Box<Problem>) {
+    let response = pipeline::refuse_unparsed(client, problem);
+    let date = httpdate::fmt_http_date(SystemTime::now());
+    let mut message =
+        format!("HTTP/1.1 {}\r\nconnection: close\r\ndate: {date}\r\n", response.status())
+            .into_bytes();
+    for (name, value) in
+        response.headers().iter().filter(|(name, _)| *name != http::header::CONNECTION)
+    {
+        message.extend([name.as_str().as_bytes(), b": ", value.as_bytes(), b"\r\n"].concat());
+    }
+    message.extend([b"\r\n", &response.body()[..]].concat());
+    if matches!(timeout(LINGER, stream.write_all(&message)).await, Ok(Ok(()))) {
+        close(stream).await;
+    }
+}
+
+/// Closing with bytes unread sends a reset, which can destroy the response before the client has
+/// read it (RFC 9112 §9.6). So the client is first given time to finish sending.
+async fn close(mut stream: Stream) {
+    let lingering = async {
+        let mut discarded = Vec::with_capacity(16 * 1024);
+        stream.shutdown().await.ok()?;
+        while timeout(LINGER_SILENCE, stream.read_buf(&mut discarded)).await.ok()?.ok()? > 0 {
+            discarded.clear();
+        }
+        Some(())
+    };
+    let _ = timeout(LINGER, lingering).await;
+}

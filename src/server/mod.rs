@@ -1,0 +1,152 @@
+//! The running program: listeners, workers, reloads and the drain.
+//!
+//! The main thread accepts connections, hands each to the least busy worker, and does the
+//! background work. One socket, with no `SO_REUSEPORT`, means that a second errgate on the same
+//! port fails to start instead of silently taking half of the traffic.
+
+mod client_io;
+mod connection;
+mod http1;
+mod http2;
+mod insight;
+mod listener;
+mod release;
+mod reload;
+mod tls;
+mod workers;
+
+use std::error::Error;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use self::insight::Status;
+pub use self::release::Release;
+use self::reload::Reloader;
+use self::workers::Workers;
+use crate::config::{Loaded, Mistake};
+use crate::observe::{Observer, diagnostics};
+
+/// How long the logs have to be written out at exit.
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Where the gateway is listening, with any port 0 filled in.
+#[derive(Clone, Copy)]
+pub struct Addresses {
+    pub gateway: SocketAddr,
+    pub admin: Option<SocketAddr>,
+}
+
+/// Serves until SIGTERM or SIGINT. `file` is what a reload reads.
+pub fn run(
+    loaded: &Loaded,
+    file: Option<PathBuf>,
+    on_ready: impl FnOnce(Addresses),
+) -> Result<(), Box<dyn Error>> {
+    diagnostics::start()?;
+    // Each request in flight needs two descriptors, and the usual soft limit is 1024.
+    if let Err(error) = rlimit::increase_nofile_limit(1 << 20) {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(32)
+        .build()?;
+    let outcome = runtime.block_on(serve(loaded, file, on_ready));
+    // A name lookup cannot be interrupted, and is not worth waiting for.
+    runtime.shutdown_background();
+    diagnostics::flush();
+    outcome
+}
+
+async fn serve(
+    loaded: &Loaded,
+    file: Option<PathBuf>,
+    on_ready: impl FnOnce(Addresses),
+) -> Result<(), Box<dyn Error>> {
+    let config = &loaded.config;
+    let mut stops = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
+    let hangups = signal(SignalKind::hangup())?;
+
+    let release = Arc::new(Release::compile(loaded, None)?);
+    let bind = |key: &str, address| {
+        let mistake = |error| Mistake::new(key, format!("cannot listen on {address}: {error}"));
+        listener::bind(address).map_err(|error| loaded.origins.locate(&[mistake(error)]))
+    };
+    let public = bind("server.listen", config.server.listen.0)?;
+    let admin =
+        config.admin.as_ref().map(|admin| bind("admin.listen", admin.listen.0)).transpose()?;
+    let addresses = Addresses {
+        gateway: public.local_addr()?,
+        admin: admin.as_ref().map(std::net::TcpListener::local_addr).transpose()?,
+    };
+
+    let count = config
+        .server
+        .workers
+        .map_or_else(std::thread::available_parallelism, Ok)
+        .map_or(1, usize::from);
+    let observer = Observer::start(count, admin.is_some())?;
+    let [errors, access] =
+        release::open_logs(&config.log).map_err(|mistake| loaded.origins.locate(&[mistake]))?;
+    observer.redirect(errors, access);
+    let workers = Workers::start(count, &release, &observer)?;
+    let status = Arc::new(Status::new(&release, &observer, &workers));
+    if let Some(admin) = admin {
+        crate::admin::start(admin, status.clone())?;
+    }
+
+    let reloader = Reloader::new(file, config, &status, &workers);
+    announce(addresses, &release, count);
+    drop(release);
+    on_ready(addresses);
+
+    let public = tokio::net::TcpListener::from_std(public)?;
+    let stopping = async {
+        listener::accept(public, &workers, &status, notice_period(&mut stops, &status)).await;
+        workers
+            .drain(status.release().gateway.server.shutdown_timeout.0, next_signal(&mut stops))
+            .await;
+    };
+    tokio::select! {
+        () = stopping => {}
+        () = reloader.run(hangups) => {}
+    }
+    observer.flush(FLUSH_TIMEOUT);
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// Ends `shutdown_delay` after the signal to stop. Another signal cuts this short, as it does the drain.
+async fn notice_period(stops: &mut [Signal; 2], status: &Status) {
+    next_signal(stops).await;
+    status.begin_drain();
+    let delay = status.release().gateway.server.shutdown_delay.0;
+    tracing::info!("stopping: unready now, and serving for another {delay:?}");
+    let _ = tokio::time::timeout(delay, next_signal(stops)).await;
+}
+
+async fn next_signal([terminate, interrupt]: &mut [Signal; 2]) {
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+}
+
+fn announce(addresses: Addresses, release: &Release, workers: usize) {
+    if let Some(admin) = addresses.admin {
+        tracing::info!("admin listener on http://{admin}");
+    }
+    let (scheme, routes) = (
+        if release.tls.is_some() { "https" } else { "http" },
+        release.gateway.router.routes().len(),
+    );
+    tracing::info!(
+        "listening on {scheme}://{} (routes: {routes}, workers: {workers})",
+        addresses.gateway
+    );
+    release.warn_of_risks();
+}
