@@ -49,7 +49,7 @@ static EXCEPTION: LazyLock<Regex> = LazyLock::new(|| {
 
 static FRAME: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r#"(?-u)^(?:at [^ ]|#[0-9]+ |File "|from /)|\.(?:py|rb|php|go|java|kt|scala|cs|js|mjs|ts|rs|ex|pl|pm|jsp)(?::| ?\(|:line |,? line )[0-9]"#,
+        r#"^(?:at [^ ]|#[0-9]+ |File "|from /)|\.(?:py|rb|php|go|java|kt|scala|cs|js|mjs|ts|rs|ex|pl|pm|jsp)(?::| ?\(|:line |,? line )[0-9]"#,
     )
 });
 
