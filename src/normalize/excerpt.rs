@@ -43,7 +43,7 @@ fn head(line: &str) -> &str {
 
 static EXCEPTION: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"(?-u)\b(?:[A-Z][A-Za-z0-9]*(?:Error|Exception)\b|(?:Error|Exception|panic|Fatal error|Parse error): |SQLSTATE|[A-Z][a-z]\w*::[A-Z])",
+        r"(?-u)\b(?:[A-Z][A-Za-z0-9]*(?:Error|Exception)\b|(?:Error|Exception|panic|Fatal error|Parse error): [A-Za-z]|SQLSTATE|[A-Z][a-z]\w*::[A-Z]|at [!-~]+ line [0-9]+\.)",
     )
 });
 

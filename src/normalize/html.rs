@@ -48,6 +48,8 @@ struct Builder {
     page: Page,
     /// The setting of the line under way.
     line: Option<Setting>,
+    /// Where the last line starts, and the one under way.
+    starts: [usize; 2],
     pending_space: bool,
     /// How many elements of each kind are open.
     unseen: usize,
@@ -111,9 +113,17 @@ impl Builder {
     }
 
     fn end_line(&mut self) {
-        if let Some(setting) = self.line.take() {
-            self.page.text.push('\n');
-            self.page.settings.push(setting);
+        let Some(setting) = self.line.take() else { return };
+        let Page { text, settings } = &mut self.page;
+        text.push('\n');
+        let (earlier, line) = text.split_at(self.starts[1]);
+        // A title is very often repeated as the heading.
+        if let Some(previous) = settings.last_mut().filter(|_| earlier[self.starts[0]..] == *line) {
+            *previous = setting;
+            text.truncate(self.starts[1]);
+        } else {
+            settings.push(setting);
+            self.starts = [self.starts[1], text.len()];
         }
     }
 }

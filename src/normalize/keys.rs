@@ -74,8 +74,7 @@ impl Role {
             b"field" | b"fieldname" | b"fieldpath" | b"propertypath" | b"instancepath"
             | b"datapath" | b"loc" | b"pointer" | b"jsonpath" => Self::Field(0),
             b"param" | b"parameter" | b"paramname" | b"parametername" | b"property"
-            | b"propertyname" | b"attribute" | b"attr" | b"argument" | b"target"
-            | b"membernames" => Self::Field(1),
+            | b"propertyname" | b"attribute" | b"attr" | b"argument" | b"target" => Self::Field(1),
             b"path" => Self::Place(2),
             b"key" | b"name" => Self::Place(3),
             b"location" | b"source" => Self::Place(4),
@@ -124,7 +123,8 @@ impl Role {
             | b"class" | b"file" | b"line" | b"sql" | b"sqlmessage" | b"sqlstate" | b"debug"
             | b"debuginfo" | b"debugmessage" | b"developermessage" | b"technicalmessage"
             | b"internalmessage" | b"internal" | b"cause" | b"causedby" | b"rootcause"
-            | b"originalerror" | b"previous" | b"errno" | b"syscall" | b"routine" => Self::Internal,
+            | b"originalerror" | b"parent" | b"drivererror" | b"nativeerror" | b"previous"
+            | b"errno" | b"syscall" | b"routine" => Self::Internal,
             b"timestamp" | b"requestid" | b"traceid" | b"correlationid" | b"method" | b"url"
             | b"uri" | b"links" | b"locations" | b"success" | b"ok" | b"recoveryactions"
             | b"codes" | b"documentationurl" | b"jsonrpc" | b"hostid" | b"allowed"

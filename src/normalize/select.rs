@@ -43,6 +43,8 @@ pub struct Selector<'a> {
     withheld: Vec<Withheld>,
     /// Some message turned out to be a database's or a runtime's own.
     exposed: Option<Reason>,
+    /// Some message was internal, so what looked like a field in it is a column or a variable.
+    tainted: bool,
 }
 
 impl<'a> Selector<'a> {
@@ -54,7 +56,7 @@ impl<'a> Selector<'a> {
         catalog: &'a Catalog,
     ) -> Self {
         let secrets = reading.secrets.iter().map(|secret| &**secret).collect();
-        let exposed = reading.accidental.then_some(Reason::Runtime);
+        let exposed = reading.accidental;
         Self {
             reading,
             received,
@@ -64,6 +66,7 @@ impl<'a> Selector<'a> {
             secrets,
             withheld: Vec::new(),
             exposed,
+            tainted: exposed.is_some(),
         }
     }
 
@@ -111,7 +114,8 @@ impl<'a> Selector<'a> {
         if reading.messages.is_empty() {
             return None;
         }
-        let fields: Vec<_> = reading.fields.iter().map(|field| field.path.inspect()).collect();
+        let admitted = reading.fields.iter().filter(|field| screen::field(&field.path).is_ok());
+        let fields: Vec<_> = admitted.map(|field| field.path.inspect()).collect();
         let mut chosen: Option<(SafeText, u8)> = None;
         for candidate in &reading.messages {
             if chosen.as_ref().is_some_and(|&(_, rank)| !candidate.listed || candidate.rank != rank)
@@ -127,6 +131,7 @@ impl<'a> Selector<'a> {
                         Context { fields: &fields, secrets: &self.secrets },
                     ),
                 };
+            self.tainted |= verdict.as_ref().is_err_and(|reason| reason.is_internal());
             if let Err(reason @ (Reason::Database | Reason::Runtime)) = verdict {
                 self.exposed = Some(reason);
             }
@@ -146,19 +151,11 @@ impl<'a> Selector<'a> {
             let path = found.path.inspect();
             let reason =
                 screen::reason(&found.reason, path, found.submitted.as_deref(), &self.secrets);
-            let internal = matches!(
-                reason,
-                Err(Reason::Database
-                    | Reason::Runtime
-                    | Reason::Address
-                    | Reason::Path
-                    | Reason::Banner)
-            );
-            let reason = self.admit("field reason", &found.reason, reason);
-            // What looked like a field in an internal message is a column, a host or a variable.
-            if reason.is_none() && found.in_prose && (internal || self.exposed.is_some()) {
+            if found.in_prose && (self.tainted || reason.as_ref().is_err_and(|it| it.is_internal()))
+            {
                 continue;
             }
+            let reason = self.admit("field reason", &found.reason, reason);
             let is_secret = self.secrets.iter().any(|secret| screen::repeats(path, secret));
             let name = if is_secret { Err(Reason::Secret) } else { screen::field(&found.path) };
             let Some(field) = self.admit("field", &found.path, name) else { continue };

@@ -33,6 +33,10 @@ pub fn drop_from_reason<'a>(
     field: &str,
     submitted: Option<&str>,
 ) -> Cow<'a, str> {
+    if text.starts_with(|it: char| it.is_ascii_digit() || it == '-') {
+        let subject = text.split_once(" is ").filter(|(number, _)| number.parse::<f64>().is_ok());
+        text = subject.map(|(_, rest)| format!("{SUBJECT} is {rest}")).map_or(text, Cow::Owned);
+    }
     if text.contains(is_quote) {
         text = without_subject(&text, ABOUT_VALUES, &[field]).map_or(text, Cow::Owned);
         text = without_quotations(&text, field, submitted).map_or(text, Cow::Owned);

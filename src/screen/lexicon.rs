@@ -22,6 +22,7 @@ pub enum Class {
     TypeSuffix,
     /// Names a secret.
     Credential,
+    DatabaseObject,
     Determiner,
     /// Ends the name of a file that a user would upload or ask for.
     DocumentExtension,
@@ -48,6 +49,8 @@ pub enum Class {
     PublicDomain,
     /// Ends the name of source code, or of a server's own file.
     SourceExtension,
+    /// In capitals, amid ordinary text, it is SQL.
+    SqlKeyword,
     /// Begins an SQL statement.
     SqlVerb,
     /// A directory at the top of a Unix file system.
@@ -77,6 +80,10 @@ const WORDS: &[(Class, &str)] = &[
          hasło iban jsessionid jwt kennwort mnemonic otp pass passcode passe passphrase passwd \
          password passwords passwort phpsessid pin pw pwd secret secrets senha sessionid \
          signature ssn token tokens totp wachtwoord xsrf пароль khẩu",
+    ),
+    (
+        Class::DatabaseObject,
+        "constraint database keyspace relation sequence table tablespace trigger",
     ),
     (
         Class::Determiner,
@@ -174,6 +181,7 @@ const WORDS: &[(Class, &str)] = &[
          pm properties py pyc rb rs ru scala sh so sock sql sqlite sqlite3 swift toml ts tsx twig \
          vb vue war yaml yml",
     ),
+    (Class::SqlKeyword, "constraint distinct foreign having join null unique varchar where"),
     (Class::SqlVerb, "alter create delete drop insert select truncate update"),
     (Class::SystemRoot, "app bin etc home lib mnt opt proc root run srv tmp users usr var www"),
 ];

@@ -53,9 +53,10 @@ impl SafeText {
         &self.0
     }
 
-    /// Adds another sentence, if there is room for it.
+    /// Adds another sentence, if it is new and there is room for it.
     pub fn append(&mut self, next: &Self) {
-        if self.0.chars().count() + next.0.chars().count() + 2 <= LONGEST {
+        let fits = self.0.chars().count() + next.0.chars().count() + 2 <= LONGEST;
+        if fits && !self.0.contains(&next.0) {
             self.0.push_str(if self.0.ends_with(['.', '!', '?', '。']) { " " } else { "; " });
             self.0.push_str(&next.0);
         }
@@ -76,6 +77,14 @@ pub enum Reason {
     Runtime,
     Secret,
     TooLong,
+}
+
+impl Reason {
+    /// Whether the words were never meant for a client, as opposed to a validator's words with
+    /// something unfortunate in them.
+    pub fn is_internal(self) -> bool {
+        matches!(self, Self::Address | Self::Banner | Self::Database | Self::Path | Self::Runtime)
+    }
 }
 
 impl fmt::Display for Reason {

@@ -122,6 +122,12 @@ fn check_labels(labels: &[&str]) -> Result<(), Reason> {
         (3.., Some(reason)) if !["settings", "time", "app"].contains(&labels[0]) => {
             return Err(reason);
         }
+        (2, Some(Reason::ClassName))
+            if labels[1].starts_with(char::is_uppercase)
+                && labels[0].starts_with(char::is_lowercase) =>
+        {
+            return Err(Reason::ClassName);
+        }
         (2, Some(Reason::Path)) if labels[1].len() <= 4 && labels[1].len() > 1 => {
             return Err(Reason::Path);
         }

@@ -41,11 +41,11 @@ pub fn check(text: &str, context: Context<'_>, about_secret: bool) -> Result<(),
     if text.len() > LONGEST && text.chars().nth(LONGEST).is_some() {
         return Err(Reason::TooLong);
     }
+    phrases::check(text)?;
     let echoes = context.secrets.iter().any(|secret| echo::repeats(text, secret));
     if echoes || secrets::personal_numbers(text).next().is_some() {
         return Err(Reason::Secret);
     }
-    phrases::check(text)?;
     let words = read(text, context)?;
     // A lone quoted name is how Python prints a KeyError.
     if matches!(words.as_slice(), [only] if only.token.quoted) {
@@ -54,7 +54,13 @@ pub fn check(text: &str, context: Context<'_>, about_secret: bool) -> Result<(),
     for (at, word) in words.iter().enumerate() {
         let (before, after) = (&words[..at], &words[at + 1..]);
         in_company(before.last(), word, after.first())?;
-        if word.has(Class::SqlVerb) && is_sql(word, after) {
+        let is_keyword =
+            word.has(Class::SqlKeyword) && !word.token.text.contains(char::is_lowercase);
+        if (is_keyword && text.contains(char::is_lowercase))
+            || (word.has(Class::SqlVerb) && is_sql(word, after))
+            || (word.has(Class::DatabaseObject)
+                && names_database_object(before.last(), word, after.first()))
+        {
             return Err(Reason::Database);
         }
     }
@@ -79,11 +85,20 @@ fn read<'a>(text: &'a str, context: Context<'_>) -> Result<Vec<Word<'a>>, Reason
             _ if in_pattern && !token.text.contains('<') => Shape::Number,
             Ok(shape @ (Shape::Word | Shape::Number)) => shape,
             _ if context.fields.iter().any(|it| split::names_field(token.text, it)) => Shape::Word,
+            Err(Reason::Address) if is_version(words.last(), token) => Shape::Number,
             shape => shape?,
         };
         words.push(Word { token, classes: lexicon::classes(token.text), shape });
     }
     Ok(words)
+}
+
+/// A version may have four parts, as an IPv4 address has.
+fn is_version(before: Option<&Word<'_>>, token: Token<'_>) -> bool {
+    token.text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.')
+        && before.is_some_and(|it| {
+            ["version", "build", "release", "section"].iter().any(|cue| it.token.is(cue))
+        })
 }
 
 /// The regular expression that a value must match is part of the API, however much like code.
@@ -102,7 +117,6 @@ fn in_company(
     after: Option<&Word<'_>>,
 ) -> Result<(), Reason> {
     let follows = |class| before.is_some_and(|it| it.has(class) && !it.token.ends_clause());
-    let text = word.token.text;
     match word.shape {
         _ if word.has(Class::Product) => Err(Reason::Banner),
         Shape::Capitalised => {
@@ -118,16 +132,44 @@ fn in_company(
         Shape::Number if before.is_some_and(|it| it.token.is("port") || it.token.is("pid")) => {
             Err(Reason::Address)
         }
-        // A quoted name after "table" or "column" is the database's, not the API's.
-        _ if before.is_some_and(|it| {
-            ["table", "relation", "constraint"].iter().any(|cue| it.token.is(cue))
-        }) && (word.token.quoted || text.contains(['_', '.']))
-            && word.shape != Shape::Number =>
-        {
-            Err(Reason::Database)
-        }
+        Shape::Number if before.is_some_and(|name| is_banner(name, word)) => Err(Reason::Banner),
         _ => Ok(()),
     }
+}
+
+/// A name and its version, as in "Gadget 4.2.1" or "Gadget2 0.4".
+fn is_banner(name: &Word<'_>, number: &Word<'_>) -> bool {
+    let parts = number.token.text.split('.');
+    let is_date = parts.clone().any(|part| part.len() == 4);
+    let named = name.token.text.starts_with(char::is_uppercase)
+        && name.token.text.contains(char::is_lowercase);
+    let dotted = parts.count() > if name.shape == Shape::Label { 1 } else { 2 };
+    named
+        && dotted
+        && !is_date
+        && !is_version(Some(name), number.token)
+        && !name.token.ends_clause()
+}
+
+/// `table "orders"` and "for table orders" name a database's table; "table 12" and "the table is
+/// taken" are a restaurant's.
+fn names_database_object(
+    before: Option<&Word<'_>>,
+    noun: &Word<'_>,
+    name: Option<&Word<'_>>,
+) -> bool {
+    let Some(name) = name.filter(|it| it.shape != Shape::Number && !noun.token.ends_clause())
+    else {
+        return false;
+    };
+    let bare = before.is_none_or(|it| {
+        ["for", "on", "of", "in", "into", "from", "to"].iter().any(|cue| it.token.is(cue))
+    });
+    let worded =
+        name.has(Class::Ordinary) || name.token.text.len() <= 4 || name.shape == Shape::Label;
+    name.token.quoted
+        || name.token.text.contains(['_', '.'])
+        || (bare && !worded && !is_inflected(name.token.text))
 }
 
 /// Whether `verb` begins a statement rather than a request such as "select a plan from the list".

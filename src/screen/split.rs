@@ -78,6 +78,7 @@ pub fn names_field(name: &str, field: &str) -> bool {
     let unprefixed = name.match_indices(['/', '.']).take(2).map(|(at, _)| &name[at..]);
     let prefixed = ["body", "query", "params", "request", "data", "headers"];
     same(name)
+        || name.split('/').all(|part| prefixed.contains(&part))
         || (letters(name).next().is_some() && field.split(['.', '[']).any(is_part))
         || (prefixed.iter().any(|it| name.starts_with(it)) && unprefixed.into_iter().any(same))
 }

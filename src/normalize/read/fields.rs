@@ -48,6 +48,7 @@ impl<'a> Reading<'a> {
     /// Whatever stands under a field's name.
     fn reasons(&mut self, node: &'a Node<'a>, path: &str, certainty: Certainty) {
         match node {
+            _ if self.fields.len() + self.messages.len() >= super::MOST_FINDINGS => {}
             Node::Text(text) if certainty == Certainty::Sure || stock::is_complaint(text) => {
                 self.reason(path, text, None);
             }
@@ -91,6 +92,25 @@ impl<'a> Reading<'a> {
     /// `{"loc": ["body", "email"], "msg": "…"}` in a list. False if the object names no field.
     pub(super) fn field_error(&mut self, item: &'a Node<'a>, parent: &str) -> bool {
         let members = item.members();
+        // `{"params": ["start", "end"], "messages": ["are exclusive"]}` is about each field named.
+        let several = ["params", "fields", "memberNames"]
+            .iter()
+            .find_map(|key| item.get(key))
+            .map(Node::items)
+            .unwrap_or_default();
+        let said = members.iter().find(|it| matches!(it.role, Role::Errors | Role::Message(0)));
+        if let Some(said) = said.filter(|_| {
+            !several.is_empty()
+                && several.iter().all(|it| it.text().is_some())
+                && item.get("field").is_none()
+        }) {
+            for name in several.iter().take(super::MOST_FINDINGS).filter_map(Node::text) {
+                let mut path = parent.to_owned();
+                path::extend(&mut path, name);
+                self.reasons(&said.value, &path, Certainty::Sure);
+            }
+            return true;
+        }
         // In GraphQL, `path` is a place in the response. In an envelope, it is the URL's.
         let is_other_path =
             |it: &Member<'_>| matches!(&*it.key, "locations" | "extensions" | "timestamp");
@@ -202,7 +222,8 @@ fn is_locator(member: &Member<'_>) -> bool {
 /// `{"message": "…", "code": "…"}` under a field, as opposed to that field's own fields.
 fn is_reason_object(members: &[Member<'_>]) -> bool {
     let is_sibling = |it: &Member<'_>| {
-        it.role == Role::Unknown && it.value.text().is_some_and(stock::is_complaint)
+        it.role == Role::Unknown
+            && it.value.text().is_some_and(|text| text.contains(' ') && stock::is_complaint(text))
     };
     let has_message = members
         .iter()

@@ -15,8 +15,12 @@ impl<'a> Reading<'a> {
         let specific = |wanted: Setting| {
             let lines = page.lines().filter(move |&(_, setting)| setting == wanted);
             // A lone word is a banner or a heading; a line that ends in a colon, a label.
-            (lines.filter_map(|(line, _)| stock::specific(without_label(line), self.status)))
-                .find(|line| (line.contains(' ') || !line.is_ascii()) && !line.ends_with(':'))
+            (lines.filter_map(|(line, _)| stock::specific(without_label(line), self.status))).find(
+                |line| {
+                    !line.bytes().all(|byte| byte.is_ascii_alphabetic() || byte == b'!')
+                        && !line.ends_with(':')
+                },
+            )
         };
         if let Some(line) = specific(Setting::Prose).or_else(|| specific(Setting::Title)) {
             self.message(line, 0);
@@ -25,17 +29,10 @@ impl<'a> Reading<'a> {
 
     /// Takes all that follows the stock heading as one message, which passes or fails as a whole.
     pub(super) fn plain_text(&mut self, text: &'a str) {
-        let mut rest = text;
-        while let Some((line, after)) = rest.split_once('\n') {
-            if stock::specific(line, self.status).is_some() {
-                break;
-            }
-            rest = after;
-        }
-        if stock::is_code_shaped(rest) {
-            self.code(rest, 4);
+        if stock::is_code_shaped(text) {
+            self.code(text, 4);
         } else {
-            self.message(rest, 0);
+            self.message(text, 0);
         }
     }
 }

@@ -15,7 +15,7 @@ use http::StatusCode;
 
 use super::Received;
 use super::document::Document;
-use crate::screen::RawText;
+use crate::screen::{RawText, Reason};
 
 /// The most of any kind of finding that is kept, so that later work is bounded.
 const MOST_FINDINGS: usize = 128;
@@ -51,7 +51,7 @@ pub struct Reading<'a> {
     /// The body came from a validator.
     pub validated: bool,
     /// The body is an exception that nobody meant for a client.
-    pub accidental: bool,
+    pub accidental: Option<Reason>,
     /// The `code` of another errgate's envelope.
     pub relayed: Option<RawText<'a>>,
 }
@@ -65,7 +65,7 @@ pub fn read<'a>(document: &'a Document<'a>, received: Received<'a>, whole: bool)
         fields: Vec::new(),
         secrets: Vec::new(),
         validated: false,
-        accidental: false,
+        accidental: None,
         relayed: None,
     };
     // Nothing of a 5xx page or text reaches a client, so it is not worth reading.
@@ -81,7 +81,7 @@ pub fn read<'a>(document: &'a Document<'a>, received: Received<'a>, whole: bool)
     }
     reading.messages.sort_by_key(|candidate| candidate.rank);
     reading.codes.sort_by_key(|candidate| candidate.rank);
-    if reading.fields.is_empty() && reading.is_about_input() {
+    if reading.is_about_input() {
         reading.fields_from_prose();
     }
     reading.validated |= !reading.fields.is_empty();

@@ -68,6 +68,7 @@ fn patterns() -> Vec<String> {
         format!("^property (?<field>{name}) should not exist"),
         format!("^(?:The )?{open}(?<field>{name}){close} {noun} "),
         format!("^The (?<field>{name}) {noun} (?:is|must) "),
+        format!("^(?:[A-Z][a-z]+ )?{noun} (?<field>{lower}) is (?:missing|required|invalid)"),
         format!(
             "{noun}:? {open}(?<field>{name}){close} (?:is|must|should|was|has|cannot|of required)"
         ),
@@ -83,18 +84,23 @@ static PATTERNS: LazyLock<(Option<RegexSet>, Vec<Regex>)> = LazyLock::new(|| {
 
 impl Reading<'_> {
     pub(super) fn fields_from_prose(&mut self) {
-        let texts = self
-            .messages
-            .iter()
-            .map(|it| it.text.inspect())
-            .filter(|it| it.len() <= LONGEST_MESSAGE);
+        // Some validators file all their sentences under `body` or `query`, as if that were a field.
+        if !self.fields.iter().all(|field| path::is_request_part(field.path.inspect())) {
+            return;
+        }
+        let texts =
+            self.fields.iter().map(|it| &it.reason).chain(self.messages.iter().map(|it| &it.text));
+        let texts = texts.map(RawText::inspect).filter(|it| it.len() <= LONGEST_MESSAGE);
         let found = texts.flat_map(complaints).take(MOST_FINDINGS).map(|(path, reason)| Field {
             path: RawText::new(path),
             reason: RawText::new(reason.to_owned()),
             submitted: None,
             in_prose: true,
         });
-        self.fields = found.collect();
+        let found: Vec<_> = found.collect();
+        if !found.is_empty() {
+            self.fields = found;
+        }
     }
 }
 
@@ -133,7 +139,13 @@ fn complaint(sentence: &str) -> Option<(String, &str)> {
         let found = each[index].captures(sentence)?;
         let field = found.name("field")?.as_str().trim_end_matches('.');
         let inner = found.name("inner");
-        if inner.is_none() && SUBJECTS.contains(&field) && sentence.starts_with(field) {
+        // Go programs begin their errors with the name of the component.
+        let is_component = ["server", "client", "service"].iter().any(|it| field.ends_with(it))
+            && sentence.strip_prefix(field).is_some_and(|rest| rest.starts_with(':'));
+        if inner.is_none()
+            && sentence.starts_with(field)
+            && (SUBJECTS.contains(&field) || is_component)
+        {
             return None;
         }
         let mut path = String::new();

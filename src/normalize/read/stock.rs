@@ -22,6 +22,7 @@ const PHRASES: &[&str] = &[
     "undefined",
     "ok",
     "oops",
+    "sorry",
     "unknown",
     "unknownerror",
     "clienterror",
@@ -71,19 +72,29 @@ const OPENINGS: &[&str] = &[
     "error code explanation",
     "description the ",
     "sorry, the requested url",
+    "the page you are looking for",
+    "the page you were looking for",
     "unable to process the contained",
 ];
 
-/// `text` without the status or label that it starts with, or `None` if nothing specific is left.
-pub fn specific(text: &str, status: StatusCode) -> Option<&str> {
-    let text = without_labels(text.trim(), status);
-    let starts = |opening: &&str| strip_word(text, opening).is_some();
-    let stock = is_phrase(text, status) || OPENINGS.iter().any(starts);
-    (!stock).then_some(text)
+/// `text` from its first specific words on, or `None` if it has none.
+pub fn specific(mut text: &str, status: StatusCode) -> Option<&str> {
+    loop {
+        text = without_labels(text.trim_start(), status);
+        let (line, rest) = text.split_once('\n').unwrap_or((text, ""));
+        if !is_phrase(line, status)
+            && !OPENINGS.iter().any(|opening| strip_word(line, opening).is_some())
+        {
+            return Some(text.trim_end());
+        }
+        text = Some(rest).filter(|rest| !rest.is_empty())?;
+    }
 }
 
 fn is_phrase(text: &str, status: StatusCode) -> bool {
-    if text.len() > 48 || text.contains(|it: char| it.is_alphabetic() && !it.is_ascii()) {
+    if (text.len() > 48 && text.contains(char::is_alphabetic))
+        || text.contains(|it: char| it.is_alphabetic() && !it.is_ascii())
+    {
         return false;
     }
     let letters = |text: &str| {

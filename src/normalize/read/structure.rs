@@ -4,7 +4,7 @@ use super::fields::Certainty;
 use super::{Reading, push, stock};
 use crate::normalize::keys::Role;
 use crate::normalize::tree::{Member, Node};
-use crate::screen::is_secret_name;
+use crate::screen::{RawText, Reason, is_secret_name};
 
 /// The rank of words under `error` or `reason`, which follow `message` and `description`.
 const EITHER: u8 = 3;
@@ -78,7 +78,7 @@ impl<'a> Reading<'a> {
             .iter()
             .all(|key| object.get(key).is_some())
         {
-            self.relayed = object.get("code").and_then(Node::text).map(crate::screen::RawText::new);
+            self.relayed = object.get("code").and_then(Node::text).map(RawText::new);
         }
     }
 
@@ -87,7 +87,13 @@ impl<'a> Reading<'a> {
             member.role,
             Role::Internal | Role::Kind | Role::Either | Role::Place(_) | Role::Code(_)
         );
-        self.accidental |= names_class && ACCIDENTS.iter().any(|class| text.ends_with(class));
+        if matches!(&*member.key, "routine" | "sqlState" | "sqlMessage") {
+            self.accidental = Some(Reason::Database);
+        } else if member.key == "syscall"
+            || (names_class && ACCIDENTS.iter().any(|class| text.ends_with(class)))
+        {
+            self.accidental.get_or_insert(Reason::Runtime);
+        }
         // Kubernetes gives `"reason": "Invalid"` beside a message.
         let is_code = stock::is_code_shaped(text)
             || (explained && member.key == "reason" && !text.contains(' '));
@@ -125,7 +131,17 @@ impl<'a> Reading<'a> {
             || member.key.ends_with("Errors")
             || member.key.ends_with("_errors");
         match (member.role, value) {
-            (Role::Echo, _) => self.find_secrets(member),
+            (Role::Echo, _) => {
+                self.find_secrets(member);
+                // `context` may hold anything, so only an unmistakable code is taken from it.
+                let code =
+                    value.get("code").and_then(Node::text).filter(|_| member.key == "context");
+                if let Some(code) =
+                    code.filter(|code| code.contains('_') && stock::is_code_shaped(code))
+                {
+                    self.code(code, INFERRED);
+                }
+            }
             (Role::Internal | Role::Noise, _) => {}
             // SOAP 1.2 nests its codes, the most specific innermost; OData wraps its message.
             (Role::Code(rank), _) => {
@@ -248,15 +264,19 @@ fn is_field_map(members: &[Member<'_>]) -> bool {
             Role::Errors | Role::Either | Role::Wrapper | Role::Message(0 | 1)
         );
         let is_trace = member.role == Role::Internal && member.key != "file";
-        !structural
-            && !is_trace
-            && member.value.items().first().is_some_and(|it| it.text().is_some_and(is_sentence))
+        !structural && !is_trace && ends_in_sentences(&member.value)
     };
     members.iter().all(|member| member.value.is_nested()) && members.iter().any(is_field)
 }
 
-fn is_sentence(text: &str) -> bool {
-    text.contains(' ') || !text.is_ascii() || stock::is_complaint(text)
+/// Whether a node is a list of sentences, or has one further down.
+fn ends_in_sentences(node: &Node<'_>) -> bool {
+    let is_sentence =
+        |text: &str| text.contains(' ') || !text.is_ascii() || stock::is_complaint(text);
+    let is_only_structure = node.members().iter().all(|member| member.value.is_nested());
+    node.items().iter().any(|item| item.text().map_or_else(|| ends_in_sentences(item), is_sentence))
+        || (is_only_structure
+            && node.members().iter().any(|member| ends_in_sentences(&member.value)))
 }
 
 /// Google's `DebugInfo`, whose `detail` is for the backend's developers.
