@@ -7,6 +7,7 @@ use html5gum::{Span, Tokenizer};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Setting {
     Title,
+    Heading,
     Prose,
     /// Tables, lists, links, forms, footers: around the message, if the page has one.
     Furniture,
@@ -54,6 +55,7 @@ struct Builder {
     /// How many elements of each kind are open.
     unseen: usize,
     title: usize,
+    heading: usize,
     verbatim: usize,
     furniture: usize,
 }
@@ -69,6 +71,7 @@ impl Builder {
             | b"sup" => return,
             b"script" | b"style" | b"svg" | b"template" | b"noscript" => count(&mut self.unseen),
             b"title" => count(&mut self.title),
+            b"h1" | b"h2" => count(&mut self.heading),
             b"pre" | b"textarea" => count(&mut self.verbatim),
             b"table" | b"ol" | b"ul" | b"dl" | b"nav" | b"footer" | b"address" | b"form"
             | b"details" => {
@@ -105,9 +108,10 @@ impl Builder {
             self.page.text.push(' ');
         }
         self.page.text.push_str(word);
-        self.line.get_or_insert(match (self.title, self.furniture) {
-            (1.., _) => Setting::Title,
-            (_, 1..) => Setting::Furniture,
+        self.line.get_or_insert(match (self.title, self.furniture, self.heading) {
+            (1.., ..) => Setting::Title,
+            (_, 1.., _) => Setting::Furniture,
+            (.., 1..) => Setting::Heading,
             _ => Setting::Prose,
         });
     }

@@ -34,6 +34,8 @@ pub enum Class {
     FieldSuffix,
     /// Part of the name of a machine inside a network.
     HostPart,
+    /// Only programmers say it.
+    Jargon,
     /// Makes "key" a credential.
     KeyKind,
     /// Is followed by a machine's name or number.
@@ -53,6 +55,8 @@ pub enum Class {
     SqlKeyword,
     /// Begins an SQL statement.
     SqlVerb,
+    /// Programmers say it, but so does everyone. It takes two to give a message away.
+    Technical,
     /// A directory at the top of a Unix file system.
     SystemRoot,
 }
@@ -83,7 +87,7 @@ const WORDS: &[(Class, &str)] = &[
     ),
     (
         Class::DatabaseObject,
-        "constraint database keyspace relation sequence table tablespace trigger",
+        "alias column constraint database entity keyspace model relation sequence table tablespace trigger",
     ),
     (
         Class::Determiner,
@@ -117,6 +121,19 @@ const WORDS: &[(Class, &str)] = &[
         Class::HostPart,
         "backend db dc ec2 internal ip k8s kafka master mongo mysql pg pod postgres prd prod \
          rds redis replica shard srv staging stg svc",
+    ),
+    (
+        Class::Jargon,
+        "argv async await autoload awaitable bigint blob builtin bytecode callable chmod cipher \
+         classpath codec coercion constructor coroutine daemon dataclass dbapi ddl deallocate \
+         decrypt decryption dereference descriptor destructure dispatcher econnrefused executor \
+         getter heap hydrate hydration initializer inode instantiate instantiated instantiation \
+         invariant iterable iterator kwargs lambda malloc marshal marshalling memoize metaclass \
+         middleware mkdir mutex nonetype operand operands orm panic pickle prototype queryset \
+         recursion resolver rowid runtime savepoint semaphore serializer setter smtp socket spawn \
+         sprintf stderr stdin stdout struct subclass subprocess subquery subscriptable superclass \
+         symlink tcp tuple typeof udp unbound underflow uninitialized unpickle unserialize upsert \
+         varchar zlib",
     ),
     (
         Class::KeyKind,
@@ -183,6 +200,15 @@ const WORDS: &[(Class, &str)] = &[
     ),
     (Class::SqlKeyword, "constraint distinct foreign having join null unique varchar where"),
     (Class::SqlVerb, "alter create delete drop insert select truncate update"),
+    (
+        Class::Technical,
+        "adapter alias ambiguous assertion binding buffer cache cast class clause cluster column \
+         columns compile compiling config constraint cursor database dependency driver \
+         entity exception executing function handler index initialized insert instance \
+         metadata migration model module null overflow plugin pointer pool \
+         query reference relation replica rollback schema stack statement table thread \
+         undefined variable worker",
+    ),
     (Class::SystemRoot, "app bin etc home lib mnt opt proc root run srv tmp users usr var www"),
 ];
 

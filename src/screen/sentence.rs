@@ -64,6 +64,10 @@ pub fn check(text: &str, context: Context<'_>, about_secret: bool) -> Result<(),
             return Err(Reason::Database);
         }
     }
+    let mut technical = words.iter().filter(|word| word.has(Class::Technical) && !word.token.quoted);
+    if technical.next().is_some_and(|first| technical.any(|other| !other.token.is(first.token.text))) {
+        return Err(Reason::Runtime);
+    }
     let guarded = about_secret
         || secrets::mentions_password_unspaced(text)
         || (0..words.len()).any(|at| names_secret(&words, at));
@@ -81,14 +85,20 @@ fn read<'a>(text: &'a str, context: Context<'_>) -> Result<Vec<Word<'a>>, Reason
         let offset = token.whole.as_ptr().addr() - text.as_ptr().addr();
         in_pattern &= !text[..offset].ends_with(' ');
         in_pattern |= words.last().is_some_and(|before| begins_pattern(before, token));
+        let is_field = || context.fields.iter().any(|it| split::names_field(token.text, it));
+        let mut classes = lexicon::classes(token.text);
+        // A field may be called `socket` or `model`.
+        if (classes.has(Class::Jargon) || classes.has(Class::Technical)) && is_field() {
+            classes = Classes::default();
+        }
         let shape = match token::shape(token.text) {
             _ if in_pattern && !token.text.contains('<') => Shape::Number,
             Ok(shape @ (Shape::Word | Shape::Number)) => shape,
-            _ if context.fields.iter().any(|it| split::names_field(token.text, it)) => Shape::Word,
+            _ if is_field() => Shape::Word,
             Err(Reason::Address) if is_version(words.last(), token) => Shape::Number,
             shape => shape?,
         };
-        words.push(Word { token, classes: lexicon::classes(token.text), shape });
+        words.push(Word { token, classes, shape });
     }
     Ok(words)
 }
@@ -119,6 +129,7 @@ fn in_company(
     let follows = |class| before.is_some_and(|it| it.has(class) && !it.token.ends_clause());
     match word.shape {
         _ if word.has(Class::Product) => Err(Reason::Banner),
+        _ if word.has(Class::Jargon) => Err(Reason::Runtime),
         Shape::Capitalised => {
             let subject = after
                 .is_some_and(|it| ["must", "should", "cannot", "can't"].contains(&it.token.text));

@@ -135,6 +135,9 @@ fn slashed(text: &str) -> Result<Shape, Reason> {
         !part.contains(['.', ':'])
             && matches!(shape(part), Ok(Shape::Word | Shape::Label | Shape::Number))
     };
+    if first.matches('.').count() == 1 && is_public_host(first) && !lexicon::is(first.rsplit('.').next().unwrap_or_default(), Class::SourceExtension) {
+        return if rest.split('/').all(plain) { Ok(Shape::Name) } else { Err(Reason::Address) };
+    }
     let short = !rest.contains('/')
         || !text.contains(char::is_lowercase)
         || text.len() <= "dd/mm/yyyy".len();

@@ -49,6 +49,7 @@ impl<'a> Reading<'a> {
     fn reasons(&mut self, node: &'a Node<'a>, path: &str, certainty: Certainty) {
         match node {
             _ if self.fields.len() + self.messages.len() >= super::MOST_FINDINGS => {}
+            Node::Text(class) if class.ends_with("Error") && !class.contains(' ') => {}
             Node::Text(text) if certainty == Certainty::Sure || stock::is_complaint(text) => {
                 self.reason(path, text, None);
             }

@@ -22,7 +22,11 @@ impl<'a> Reading<'a> {
                 },
             )
         };
-        if let Some(line) = specific(Setting::Prose).or_else(|| specific(Setting::Title)) {
+        // A heading of a few plain words only announces the paragraph under it.
+        let announces = |line: &str| line.split(' ').count() <= 3 && line.split(' ').all(|word| word.bytes().skip(1).all(|it| it.is_ascii_lowercase()));
+        let heading = specific(Setting::Heading);
+        let paragraph = specific(Setting::Prose).filter(|_| heading.is_none_or(announces));
+        if let Some(line) = paragraph.or(heading).or_else(|| specific(Setting::Title)) {
             self.message(line, 0);
         }
     }
