@@ -46,7 +46,10 @@ pub enum Query<'a> {
 
 pub fn start(listener: std::net::TcpListener, insight: Arc<dyn Insight>) -> io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
+    let listener = {
+        let _its_own = runtime.enter();
+        TcpListener::from_std(listener)?
+    };
     std::thread::Builder::new()
         .name("admin".into())
         .spawn(move || runtime.block_on(accept(listener, insight)))
