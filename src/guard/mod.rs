@@ -51,7 +51,11 @@ impl Guards {
             providers: BTreeMap::new(),
             limits: BTreeMap::new(),
             schemas: BTreeMap::new(),
-            redis: config.redis.as_ref().map(Redis::new).transpose()?.map(Arc::new),
+            redis: config
+                .redis
+                .as_ref()
+                .map(|it| Redis::at(it, previous.and_then(|old| old.redis.as_ref())))
+                .transpose()?,
             roles,
         };
         for (name, settings) in &config.auth {

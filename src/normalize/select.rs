@@ -5,7 +5,7 @@ use std::fmt;
 use http::StatusCode;
 
 use super::keys::TITLE;
-use super::read::Reading;
+use super::read::{Field, Reading};
 use crate::config::Messages;
 use crate::envelope::{Catalog, Code, FieldError, Words};
 use crate::screen::{self, Context, Masked, RawText, Reason, SafeText};
@@ -114,7 +114,13 @@ impl<'a> Selector<'a> {
         if reading.messages.is_empty() {
             return None;
         }
-        let admitted = reading.fields.iter().filter(|field| screen::field(&field.path).is_ok());
+        // A name that was picked out of a sentence cannot vouch for that sentence, except as a pointer.
+        let vouches = |field: &&Field<'_>| !field.in_prose || field.reason.inspect().contains('/');
+        let admitted = reading
+            .fields
+            .iter()
+            .filter(vouches)
+            .filter(|field| screen::field(&field.path).is_ok());
         let fields: Vec<_> = admitted.map(|field| field.path.inspect()).collect();
         let mut chosen: Option<(SafeText, u8)> = None;
         for candidate in &reading.messages {
@@ -151,7 +157,12 @@ impl<'a> Selector<'a> {
             let path = found.path.inspect();
             let reason =
                 screen::reason(&found.reason, path, found.submitted.as_deref(), &self.secrets);
-            if found.in_prose && (self.tainted || reason.as_ref().is_err_and(|it| it.is_internal()))
+            let unvouched =
+                || screen::message(&found.reason, Context::default()) == Err(Reason::Code);
+            if found.in_prose
+                && (self.tainted
+                    || (!found.reason.inspect().contains('/') && unvouched())
+                    || reason.as_ref().is_err_and(|it| *it != Reason::Secret))
             {
                 continue;
             }

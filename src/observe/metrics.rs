@@ -84,7 +84,12 @@ pub struct Metrics(Box<[Padded]>);
 
 impl Metrics {
     pub(super) fn new(workers: usize) -> Self {
-        Self((0..workers).map(|_| Padded::default()).collect())
+        let metrics = Self((0..workers).map(|_| Padded::default()).collect());
+        // A series that starts at one hides its first increase from Prometheus.
+        for result in ["success", "failure"] {
+            metrics.count(0, Counter::Reloads, &result.into(), 0);
+        }
+        metrics
     }
 
     pub fn route(&self, worker: usize, route: &Arc<str>, service: &Arc<str>) -> Arc<RouteStats> {

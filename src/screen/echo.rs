@@ -22,7 +22,7 @@ const ABOUT_VALUES: &[&str] = &[
 
 /// Words after which a validator repeats what it was sent.
 const CUES: &[&str] =
-    &["received", "got", "value", "value was", "value is", "value of", "found", "given", "not"];
+    &["received", "got", "value", "was", "value is", "value of", "found", "given", "not"];
 
 pub fn drop_from_message<'a>(text: Cow<'a, str>, fields: &[&str]) -> Cow<'a, str> {
     without_subject(&text, ABOUT_SECRETS, fields).map_or(text, Cow::Owned)

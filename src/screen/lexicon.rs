@@ -9,6 +9,10 @@ use foldhash::HashMap;
 pub struct Classes(u32);
 
 impl Classes {
+    pub fn with(self, class: Class) -> Self {
+        Self(self.0 | 1 << class as u32)
+    }
+
     pub fn has(self, class: Class) -> bool {
         self.0 & (1 << class as u32) != 0
     }
@@ -20,6 +24,8 @@ pub enum Class {
     Brand,
     /// The last word of a class's name.
     TypeSuffix,
+    /// Says that something is wrong with what was sent.
+    Complaint,
     /// Names a secret.
     Credential,
     DatabaseObject,
@@ -44,6 +50,8 @@ pub enum Class {
     Ordinary,
     /// Begins a package, module or variable path.
     PackageRoot,
+    /// Part of the name of a variable or a setting, and not of a field.
+    Plumbing,
     /// Ends a host name that is not public.
     PrivateDomain,
     /// Server software, a database or a runtime.
@@ -77,6 +85,11 @@ const WORDS: &[(Class, &str)] = &[
          model panic params payload processor provider proxy record repo repository req request \
          resolver resource response schema serializer service servlet store struct throwable util \
          utils validator view violation vm vo warning worker",
+    ),
+    (
+        Class::Complaint,
+        "allowed already blank can't cannot either empty exceed exceeds expected invalid missing \
+         must provide required requires should specify taken unsupported valid",
     ),
     (
         Class::Credential,
@@ -124,16 +137,26 @@ const WORDS: &[(Class, &str)] = &[
     ),
     (
         Class::Jargon,
-        "argv async await autoload awaitable bigint blob builtin bytecode callable chmod cipher \
-         classpath codec coercion constructor coroutine daemon dataclass dbapi ddl deallocate \
-         decrypt decryption dereference descriptor destructure dispatcher econnrefused executor \
-         getter heap hydrate hydration initializer inode instantiate instantiated instantiation \
-         invariant iterable iterator kwargs lambda malloc marshal marshalling memoize metaclass \
-         middleware mkdir mutex nonetype operand operands orm panic pickle prototype queryset \
-         recursion resolver rowid runtime savepoint semaphore serializer setter smtp socket spawn \
-         sprintf stderr stdin stdout struct subclass subprocess subquery subscriptable superclass \
-         symlink tcp tuple typeof udp unbound underflow uninitialized unpickle unserialize upsert \
-         varchar zlib",
+        "aof args argv arity async autoincrement autoload await awaitable backtrace bigint \
+         bignum blob btree builtin bytearray bytecode callable callables cgroup chmod cipher \
+         ciphers ciphertext classpath codec coercion collation comparator constructor coroutine \
+         ctypes daemon dataclass dataframe dbapi ddl dealloc deallocate decrypt decryption \
+         dereference descriptor deserializer destructure dict dicts dispatcher dtype dunder \
+         econnrefused errcode eval executor failover filehandle finalizer foreach fsync func \
+         getattr getter globals goto gssapi hasattr hashable hashtable heap hmac hydrate \
+         hydration init initializer inode instanceof instantiate instantiated instantiation \
+         interpreter invariant ioctl isinstance iter iterable iterator jit jsonb keyerror \
+         kwargs lambda ldap lexeme listpack lookahead lookbehind lvalue malloc marshal \
+         marshalling memoize memoryview metaclass middleware mkdir mmap multibyte mutex ndarray \
+         nonetype nonlocal nul nullptr oid opcode openssl operand operands orm panic pickle \
+         pkcs posix preload prototype queryset ractor rdb recursion reindex replication repr \
+         resolver retval rowid runtime savepoint semaphore serializer setattr setter sigkill \
+         sigterm smtp socket spawn sprintf stacklevel stderr stdin stdout stmt strftime \
+         strptime struct subclass subclassed subprocess subquery subroutine subscript \
+         subscriptable superclass superuser symlink tcp threadpool thunk timedelta tuple tuples \
+         typemod typeof tzinfo udp ufunc uint unbound underflow unhandled uninitialized \
+         unmapped unpickle unref unserialize upsert varchar variadic vtable wal wasm wraparound \
+         zlib",
     ),
     (
         Class::KeyKind,
@@ -155,7 +178,7 @@ const WORDS: &[(Class, &str)] = &[
          exceeds exist exists expire expires expiry failure fails false field fields first \
          format found given grant has hasn't header headers history incorrect input instead \
          insufficient invalid isn't issuer lacks later least length letters limit links login \
-         looks match matches maximum meets method minimum mismatch model needs never number \
+         looks match matches maximum meets method minimum mismatch model needs never null true undefined number \
          numbers obligatoire obligatorio parameter payload please policy property query reached \
          recovery refresh request requests require requirements requires reset reuse rules \
          scheme scope scopes service session setup shall short should similar since spaces store \
@@ -169,6 +192,11 @@ const WORDS: &[(Class, &str)] = &[
         "android app asyncio builtins com ctx dbo django encoding fmt http io jakarta java javax \
          json kotlin main microsoft models net np org os pg_catalog process public req res \
          runtime scala self settings sql src strconv sun sys system this time window",
+    ),
+    (
+        Class::Plumbing,
+        "cfg conf config conn ctx cur cursor db dsn env hash impl internal ldap mgr obj pool ptr \
+         queue repo salt self settings svc tbl temp tmp",
     ),
     (
         Class::PrivateDomain,
@@ -202,12 +230,20 @@ const WORDS: &[(Class, &str)] = &[
     (Class::SqlVerb, "alter create delete drop insert select truncate update"),
     (
         Class::Technical,
-        "adapter alias ambiguous assertion binding buffer cache cast class clause cluster column \
-         columns compile compiling config constraint cursor database dependency driver \
-         entity exception executing function handler index initialized insert instance \
-         metadata migration model module null overflow plugin pointer pool \
-         query reference relation replica rollback schema stack statement table thread \
-         undefined variable worker",
+        "adapter aggregate alias allocate allocation ambiguous assertion assignment backend \
+         binding buffer buffering buffers cache callback cast checkpoint class clause closure \
+         cluster coerce column columns compilation compile compiling compress compression \
+         concatenate config constant constraint context conversion cursor database datetimes \
+         declaration declared decode decoder decoding dependency digest driver encoder entity \
+         eof exception execute executing execution expression float frame frozen function \
+         functions generator global handler hash immutable implemented import index indexes \
+         initialization initialize initialized insert instance int internal iteration keyword \
+         literal loop memory metadata migration model modifier module modules mutable naive \
+         node null offset operator overflow overloaded padding parser partition pipe plugin \
+         pointer pool privilege procedure query recursive reference relation replica rollback \
+         scalar schema serialization serialize signal slice slot snapshot stack statement \
+         static str stream subtype symbol table tables thread threads trigger undefined unpack \
+         variable variables worker wrapper",
     ),
     (Class::SystemRoot, "app bin etc home lib mnt opt proc root run srv tmp users usr var www"),
 ];
@@ -216,7 +252,8 @@ static LEXICON: LazyLock<HashMap<&'static [u8], Classes>> = LazyLock::new(|| {
     let mut lexicon = HashMap::<_, Classes>::default();
     for &(class, words) in WORDS {
         for word in words.split_whitespace() {
-            lexicon.entry(word.as_bytes()).or_default().0 |= 1 << class as u32;
+            let classes = lexicon.entry(word.as_bytes()).or_default();
+            *classes = classes.with(class);
         }
     }
     lexicon

@@ -25,6 +25,7 @@ pub use self::echo::repeats;
 pub use self::mask::{Masked, mask};
 pub use self::names::{code, field};
 pub use self::secrets::is_secret_name;
+use self::sentence::About;
 
 /// The most characters of a message or a reason.
 pub const LONGEST: usize = 500;
@@ -118,7 +119,7 @@ pub struct Context<'a> {
 pub fn message(text: &RawText<'_>, context: Context<'_>) -> Result<SafeText, Reason> {
     let text = sentence::tidy(text.inspect())?;
     let text = echo::drop_from_message(text, context.fields);
-    sentence::check(&text, context, false)?;
+    sentence::check(&text, context, About::Anything)?;
     Ok(SafeText(text.into_owned()))
 }
 
@@ -131,7 +132,8 @@ pub fn reason(
 ) -> Result<SafeText, Reason> {
     let text = sentence::tidy(text.inspect())?;
     let text = echo::drop_from_reason(text, field, submitted);
-    sentence::check(&text, Context { fields: &[field], secrets }, is_secret_name(field))?;
+    let about = if is_secret_name(field) { About::SecretField } else { About::Field };
+    sentence::check(&text, Context { fields: &[field], secrets }, about)?;
     Ok(SafeText(text.into_owned()))
 }
 

@@ -105,8 +105,14 @@ pub fn field(path: &RawText<'_>) -> Result<SafeText, Reason> {
     if labels.iter().any(|label| is_exception(label)) {
         return Err(Reason::ClassName);
     }
+    // A path of the server's may have had a field's name added to its end.
+    if labels.iter().any(|label| label.trim() != *label)
+        || (3..labels.len()).any(|end| check_labels(&labels[..end]).is_err())
+    {
+        return Err(Reason::Path);
+    }
     if path.contains(' ') {
-        super::sentence::check(path, super::Context::default(), false)?;
+        super::sentence::check(path, super::Context::default(), super::About::Field)?;
     }
     check_labels(&labels)?;
     admit_unless_personal(path)

@@ -61,7 +61,7 @@ const RUNTIME: &str = "cannot read propert|cannot set propert|cannot destructure
     read-only file system|no space left|too many open files|operation not permitted|\
     bad file descriptor|os error|environment variable|cannot find module|template not found|\
     missing template|no route matches|debug mode|debug = true|developer mode|most recent call|\
-    object='|an exception|exception occurred|exception was|exception:|exception in|\
+    object='|an exception|exception occurred|exception was|exception:|can't compare|cannot compare|can't convert|can't subtract|can't multiply|can't modify|cannot be interpreted as|is not implemented for|internal error|exception in|\
     when calling the|undefined local|could not be parsed at index|unparseable date|parsing time|\
     reflect:|json:|http:|yaml:|xml:|gob:|template:|exec:|syscall|unmarshal|deserializ|\
     serializable|object cannot|takes no arguments|concurrent map|concurrent modification|\
@@ -103,7 +103,9 @@ pub fn check(text: &str) -> Result<(), Reason> {
     let (searcher, reasons) = &*PHRASES;
     let is_letter = |at: usize| text.as_bytes().get(at).is_some_and(u8::is_ascii_alphabetic);
     let mid_word = |at: usize| at > 0 && is_letter(at - 1) && is_letter(at);
-    match searcher.find_overlapping_iter(text).find(|found| !mid_word(found.start())) {
+    let found = searcher.find_overlapping_iter(text).filter(|found| !mid_word(found.start()));
+    // The earlier lists say more.
+    match found.min_by_key(aho_corasick::Match::pattern) {
         Some(found) => Err(reasons[found.pattern()]),
         None => Ok(()),
     }

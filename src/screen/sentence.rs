@@ -36,8 +36,16 @@ impl Word<'_> {
     }
 }
 
-/// `about_secret` says that the text describes a secret field, though it may not say so itself.
-pub fn check(text: &str, context: Context<'_>, about_secret: bool) -> Result<(), Reason> {
+/// What a text is known to describe, though it may not say so itself.
+#[derive(Clone, Copy, PartialEq)]
+pub enum About {
+    Anything,
+    Field,
+    SecretField,
+}
+
+pub fn check(text: &str, context: Context<'_>, about: About) -> Result<(), Reason> {
+    let about_secret = about == About::SecretField;
     if text.len() > LONGEST && text.chars().nth(LONGEST).is_some() {
         return Err(Reason::TooLong);
     }
@@ -64,9 +72,16 @@ pub fn check(text: &str, context: Context<'_>, about_secret: bool) -> Result<(),
             return Err(Reason::Database);
         }
     }
-    let mut technical = words.iter().filter(|word| word.has(Class::Technical) && !word.token.quoted);
-    if technical.next().is_some_and(|first| technical.any(|other| !other.token.is(first.token.text))) {
+    let mut technical =
+        words.iter().filter(|word| word.has(Class::Technical) && !word.token.quoted);
+    if technical
+        .next()
+        .is_some_and(|first| technical.any(|other| !other.token.is(first.token.text)))
+    {
         return Err(Reason::Runtime);
+    }
+    if lists_internal_names(&words) || has_variable(&words, about != About::Anything) {
+        return Err(Reason::Code);
     }
     let guarded = about_secret
         || secrets::mentions_password_unspaced(text)
@@ -87,6 +102,11 @@ fn read<'a>(text: &'a str, context: Context<'_>) -> Result<Vec<Word<'a>>, Reason
         in_pattern |= words.last().is_some_and(|before| begins_pattern(before, token));
         let is_field = || context.fields.iter().any(|it| split::names_field(token.text, it));
         let mut classes = lexicon::classes(token.text);
+        if token.text.contains('-')
+            && token.text.split('-').any(|part| lexicon::is(part, Class::Technical))
+        {
+            classes = classes.with(Class::Technical);
+        }
         // A field may be called `socket` or `model`.
         if (classes.has(Class::Jargon) || classes.has(Class::Technical)) && is_field() {
             classes = Classes::default();
@@ -138,7 +158,9 @@ fn in_company(
             if subject || marked { Ok(()) } else { Err(Reason::ClassName) }
         }
         Shape::Jumble if !follows(Class::Entity) => Err(Reason::Secret),
-        Shape::Label | Shape::Name if follows(Class::Machine) => Err(Reason::Address),
+        Shape::Label | Shape::Name | Shape::Identifier if follows(Class::Machine) => {
+            Err(Reason::Address)
+        }
         Shape::Word if follows(Class::Machine) && word.token.quoted => Err(Reason::Address),
         Shape::Number if before.is_some_and(|it| it.token.is("port") || it.token.is("pid")) => {
             Err(Reason::Address)
@@ -146,6 +168,40 @@ fn in_company(
         Shape::Number if before.is_some_and(|name| is_banner(name, word)) => Err(Reason::Banner),
         _ => Ok(()),
     }
+}
+
+/// Whether some identifier is the program's own. A field's name shows itself by its ending, or by
+/// a sentence that complains about input and has nothing technical in it.
+fn has_variable(words: &[Word<'_>], about_field: bool) -> bool {
+    let mut identifiers =
+        words.iter().enumerate().filter(|(_, word)| word.shape == Shape::Identifier).peekable();
+    if identifiers.peek().is_none() {
+        return false;
+    }
+    let complains = about_field
+        || words.len() == 1
+        || words.iter().any(|it| it.has(Class::Complaint) || it.has(Class::FieldMarker));
+    let technical =
+        words.iter().any(|word| word.has(Class::Technical) && !word.has(Class::FieldMarker));
+    identifiers.any(|(at, word)| {
+        let parts = || split::words(word.token.text).map(lexicon::classes);
+        let is_value = at > 0 && words[at - 1].has(Class::Entity);
+        let is_field = parts().last().is_some_and(|last| last.has(Class::FieldSuffix));
+        technical
+            || parts().any(|it| it.has(Class::Jargon) || it.has(Class::Plumbing))
+            || !(complains || is_value || is_field)
+    })
+}
+
+/// "Choices are: id, is_admin" is how an ORM gives away a table's columns.
+fn lists_internal_names(words: &[Word<'_>]) -> bool {
+    let offers = |word: &Word<'_>| {
+        ["allowed", "available", "choices", "known", "possible"].iter().any(|it| word.token.is(it))
+    };
+    let is_column =
+        |word: &Word<'_>| word.shape == Shape::Identifier && word.token.text.contains('_');
+    let list = &words[words.iter().position(offers).unwrap_or(words.len())..];
+    list.iter().any(is_column) && list.iter().any(|word| word.token.whole.ends_with(','))
 }
 
 /// A name and its version, as in "Gadget 4.2.1" or "Gadget2 0.4".
@@ -205,7 +261,7 @@ fn is_sql(verb: &Word<'_>, rest: &[Word<'_>]) -> bool {
 fn names_secret(words: &[Word<'_>], at: usize) -> bool {
     let word = &words[at];
     let kind = || at > 0 && words[at - 1].has(Class::KeyKind);
-    let compound = word.shape == Shape::Name || word.token.text.contains(['-', '_', '.']);
+    let compound = word.shape == Shape::Identifier || word.token.text.contains(['-', '_', '.']);
     word.has(Class::Credential)
         || (word.token.is("key") && kind())
         || (compound && secrets::is_secret_name(word.token.text))
@@ -237,13 +293,19 @@ fn may_be_secret(words: &[Word<'_>], at: usize, about_secret: bool) -> bool {
             .take(3)
             .any(|it| it.has(Class::Credential) && it.token.whole.contains(split::is_quote)),
         Shape::Word if word.has(Class::Credential) || word.has(Class::Ordinary) => false,
-        Shape::Name if secrets::is_secret_name(text) && digits == 0 && !introduced => false,
-        Shape::Word | Shape::Name if word.token.quoted => !names_person(words, at),
+        Shape::Name | Shape::Identifier
+            if secrets::is_secret_name(text) && digits == 0 && !introduced =>
+        {
+            false
+        }
+        Shape::Word | Shape::Name | Shape::Identifier if word.token.quoted => {
+            !names_person(words, at)
+        }
         Shape::Word => exposed && !is_inflected(text),
         Shape::Number => {
             exposed && digits >= 3 && (digits == text.len() || digits >= 9) && !text.contains(':')
         }
-        Shape::Uuid | Shape::Name => exposed,
+        Shape::Uuid | Shape::Name | Shape::Identifier => exposed,
         Shape::Label => {
             exposed
                 || (text.contains(char::is_lowercase) && text.len() > 6 && !names_person(words, at))

@@ -43,8 +43,10 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
             is_quote(it) || matches!(it, '.' | ',' | ';' | ':' | '!' | '?' | ')' | ']')
         });
         // The bracket of `items[0]` or `call()` belongs to the token.
-        if text.len() < opened.len() && text.contains(['[', '(']) {
-            text = &opened[..opened.ceil_char_boundary(text.len() + 1)];
+        if opened[text.len()..].starts_with([']', ')'])
+            && text.rfind(['[', '(']) > text.rfind([']', ')'])
+        {
+            text = &opened[..=text.len()];
         }
         let quoted = whole[..whole.len() - opened.len()].contains(is_quote);
         Token { text, whole, quoted }

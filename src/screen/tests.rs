@@ -8,7 +8,7 @@ fn masked(text: &str) -> String {
     mask(RawText::new(text), &[], 2048).as_str().to_owned()
 }
 
-const HARMLESS: &str = r"
+const HARMLESS: &str = r#"
 Please select a delivery slot from the list
 Select at least one item from your basket
 Your password must be at least 12 characters long
@@ -26,6 +26,8 @@ Document 507f1f77bcf86cd799439011 is locked
 Weight must be > 0 and <= 30 kg
 The DeliverySlot field is required.
 shipping_address.postal_code is not served
+"items[0].qty" must be below max_per_order
+A file named budget (2).pdf already exists
 ann@example.com is already registered
 Card ending in 4242 was declined
 You need the orders:write scope
@@ -40,7 +42,7 @@ Mật khẩu không đúng
 注文42は既にキャンセルされています
 Заказ №42 не найден
 Der Gutschein „SOMMER25“ ist ungültig
-";
+"#;
 
 const INTERNAL: &str = r#"
 KeyError: 'customer'
@@ -58,6 +60,12 @@ update orders set paid = 1
 violates orders_customer_id_fkey
 relation "orders" does not exist
 list index out of range
+permission denied for table customers
+feature gate new_checkout is off
+db_session is required
+column reference is ambiguous
+more than one subquery
+Gadget 4.2.1 is running
 'NoneType' object has no attribute 'id'
 sql: no rows in result set
 cannot reach 10.2.3.4

@@ -12,8 +12,10 @@ pub enum Shape {
     /// Digits, dates, times, amounts, or punctuation alone.
     Number,
     Uuid,
-    /// A field's name, a file's, a scope, a media type or an e-mail address.
+    /// A file's name, a scope, a media type, an e-mail address or a `CONSTANT_VALUE`.
     Name,
+    /// `snake_case`, `camelCase` or `dotted.path`: a variable, unless the sentence is about input.
+    Identifier,
     /// Letters then digits, as in `SKU-1001` or `user42`.
     Label,
     /// `CapitalisedWords`: a class, unless the sentence shows it to be a field.
@@ -49,6 +51,15 @@ pub fn shape(token: &str) -> Result<Shape, Reason> {
         "<EOF>" => Ok(Shape::Name),
         _ if secrets::has_known_prefix(core) => Err(Reason::Secret),
         _ if core.contains("://") => link(core),
+        // A copy's name, as in "report (2).pdf".
+        _ if core.split_once(").").is_some_and(|(copy, ending)| {
+            copy.len() <= 4
+                && copy.chars().all(char::is_alphanumeric)
+                && lexicon::is(ending, Class::DocumentExtension)
+        }) =>
+        {
+            Ok(Shape::Name)
+        }
         _ if core.contains('\\') => Err(Reason::Path),
         _ if core.contains(['<', '>']) => Err(Reason::Markup),
         _ if core.contains([
@@ -135,7 +146,10 @@ fn slashed(text: &str) -> Result<Shape, Reason> {
         !part.contains(['.', ':'])
             && matches!(shape(part), Ok(Shape::Word | Shape::Label | Shape::Number))
     };
-    if first.matches('.').count() == 1 && is_public_host(first) && !lexicon::is(first.rsplit('.').next().unwrap_or_default(), Class::SourceExtension) {
+    if first.matches('.').count() == 1
+        && is_public_host(first)
+        && !lexicon::is(first.rsplit('.').next().unwrap_or_default(), Class::SourceExtension)
+    {
         return if rest.split('/').all(plain) { Ok(Shape::Name) } else { Err(Reason::Address) };
     }
     let short = !rest.contains('/')
@@ -201,7 +215,8 @@ fn dotted(text: &str) -> Result<Shape, Reason> {
             _ => {}
         }
     }
-    Ok(Shape::Name)
+    // "e.g" and "U.S" are abbreviations.
+    Ok(if labels.iter().all(|label| label.len() <= 2) { Shape::Word } else { Shape::Identifier })
 }
 
 /// Why dotted labels are a source file, a host or a package, if they are.
@@ -260,7 +275,9 @@ pub fn identifier(text: &str) -> Result<Shape, Reason> {
     match parts.find(|part| has_hump(part)) {
         Some(humped) => humped_shape(humped),
         None if text.len() > 64 => Err(Reason::Secret),
-        None if text.contains(['_', '[']) => Ok(Shape::Name),
+        None if text.contains(['_', '[']) => {
+            Ok(if text.contains(char::is_lowercase) { Shape::Identifier } else { Shape::Name })
+        }
         None => Ok(Shape::Word),
     }
 }
@@ -280,7 +297,7 @@ fn humped_shape(word: &str) -> Result<Shape, Reason> {
     } else if count >= 5 && word.len() < count * 4 {
         Err(Reason::Secret)
     } else if word.starts_with(char::is_lowercase) || last.has(Class::FieldSuffix) {
-        Ok(Shape::Name)
+        Ok(Shape::Identifier)
     } else {
         Ok(Shape::Capitalised)
     }

@@ -127,6 +127,9 @@ impl Insight for Status {
             let roster = service.roster();
             let states: std::collections::BTreeMap<_, _> =
                 roster.endpoints.iter().map(|it| (&it.label, it.state())).collect();
+            if states.is_empty() {
+                out.sample("", &[("service", &service.name), ("endpoint", "unresolved")], 0);
+            }
             for (endpoint, state) in states {
                 out.sample(
                     "",
@@ -134,6 +137,14 @@ impl Insight for Status {
                     u8::from(state == "up"),
                 );
             }
+        }
+        if let Some(redis) = &release.gateway.guards.redis {
+            out.family(
+                "errgate_redis_up",
+                "gauge",
+                "1 while rate limits are shared through Redis, else 0.",
+            );
+            out.sample("", &[], u8::from(redis.is_reachable()));
         }
         out.family("errgate_build_info", "gauge", "Always 1, with the version as a label.");
         out.sample("", &[("version", env!("CARGO_PKG_VERSION"))], 1);

@@ -125,7 +125,7 @@ async fn notice_period(stops: &mut [Signal; 2], status: &Status) {
     next_signal(stops).await;
     status.begin_drain();
     let delay = status.release().gateway.server.shutdown_delay.0;
-    tracing::info!("stopping: unready now, and serving for another {delay:?}");
+    tracing::info!("stopping: unready now, and draining in {} s", delay.as_secs_f32());
     let _ = tokio::time::timeout(delay, next_signal(stops)).await;
 }
 

@@ -139,8 +139,8 @@ pub struct Limiter {
 impl Limiter {
     /// Keeps the connection of `previous` if it is to the same Redis.
     pub fn new(redis: Option<&Arc<Redis>>, previous: Option<&Self>) -> Self {
-        let kept = |redis: &Redis| {
-            previous?.shared.clone().filter(|link| link.redis.settings == redis.settings)
+        let kept = |redis: &Arc<Redis>| {
+            previous?.shared.clone().filter(|link| Arc::ptr_eq(&link.redis, redis))
         };
         Self { shared: redis.map(|redis| kept(redis).unwrap_or_else(|| Link::open(redis))) }
     }

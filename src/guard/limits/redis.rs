@@ -30,7 +30,14 @@ pub struct Redis {
 }
 
 impl Redis {
-    pub fn new(settings: &config::Redis) -> Result<Self, Mistake> {
+    /// `previous` itself if its settings are the same, so that connections outlast a reload.
+    pub fn at(
+        settings: &config::Redis,
+        previous: Option<&Arc<Self>>,
+    ) -> Result<Arc<Self>, Mistake> {
+        if let Some(same) = previous.filter(|old| old.settings == *settings) {
+            return Ok(Arc::clone(same));
+        }
         // The URL may hold a password, so the message leaves it out.
         let invalid = |_| {
             Mistake::new(
@@ -38,12 +45,16 @@ impl Redis {
                 "expected redis://[USER:PASSWORD@]HOST[:PORT][/DATABASE], or rediss:// for TLS",
             )
         };
-        Ok(Self {
+        Ok(Arc::new(Self {
             client: Client::open(settings.url.0.as_str()).map_err(invalid)?,
             script: Script::new(include_str!("charge.lua")),
             settings: settings.clone(),
             reachable: AtomicBool::new(true),
-        })
+        }))
+    }
+
+    pub fn is_reachable(&self) -> bool {
+        self.reachable.load(Relaxed)
     }
 
     async fn connect(&self) -> Result<MultiplexedConnection, String> {

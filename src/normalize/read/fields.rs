@@ -172,8 +172,8 @@ impl<'a> Reading<'a> {
             let Some(text) = wording(members).or_else(code) else { return false };
             self.place(path, text, submitted);
         }
-        // In JSON:API each error object has the error's own code, not just a rule's name.
-        if let Some(code) = code().filter(|_| locator.key == "source") {
+        // In JSON:API each error object has a code. The first stands for the whole error.
+        if let Some(code) = code().filter(|_| locator.key == "source" && found == 0) {
             self.code(code, 4);
         }
         true

@@ -23,10 +23,19 @@ impl<'a> Reading<'a> {
             )
         };
         // A heading of a few plain words only announces the paragraph under it.
-        let announces = |line: &str| line.split(' ').count() <= 3 && line.split(' ').all(|word| word.bytes().skip(1).all(|it| it.is_ascii_lowercase()));
+        let announces = |line: &str| {
+            line.split(' ').count() <= 3
+                && line.split(' ').all(|word| {
+                    word.bytes().skip(1).all(|it| it.is_ascii_lowercase() || it == b'!')
+                })
+        };
         let heading = specific(Setting::Heading);
         let paragraph = specific(Setting::Prose).filter(|_| heading.is_none_or(announces));
-        if let Some(line) = paragraph.or(heading).or_else(|| specific(Setting::Title)) {
+        // One of two words is a page's name, such as "Gadget Error", and says nothing by itself.
+        let is_sentence = |line: &&str| line.split(' ').count() > 2 || !line.is_ascii();
+        if let Some(line) =
+            paragraph.or(heading.or_else(|| specific(Setting::Title)).filter(is_sentence))
+        {
             self.message(line, 0);
         }
     }

@@ -81,7 +81,7 @@ pub fn read<'a>(document: &'a Document<'a>, received: Received<'a>, whole: bool)
     }
     reading.messages.sort_by_key(|candidate| candidate.rank);
     reading.codes.sort_by_key(|candidate| candidate.rank);
-    if reading.is_about_input() {
+    if reading.is_about_input() && reading.relayed.is_none() {
         reading.fields_from_prose();
     }
     reading.validated |= !reading.fields.is_empty();

@@ -60,6 +60,7 @@ pub fn extend(path: &mut String, text: &str) {
         .strip_prefix("/data/attributes/")
         .or(text.strip_prefix("/data/relationships/"))
         .unwrap_or(text);
+    let text = if text == "/data" { "" } else { text };
     for step in text.split(['/', '.', '[', ']']).flat_map(|step| step.split(" -> ")) {
         push(path, step.trim_matches(['\'', '"']));
     }

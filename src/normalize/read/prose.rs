@@ -41,7 +41,6 @@ const SUBJECTS: &[&str] = &[
     "detail",
     "reason",
     "message",
-    "note",
 ];
 
 /// Each names the field as `field`. `inner` is a property within it, and `reason` the words to

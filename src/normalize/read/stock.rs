@@ -198,6 +198,11 @@ pub fn is_complaint(text: &str) -> bool {
         "failed",
         "unrecognized",
         "unexpected",
+        "than",
+        "between",
+        "minimum",
+        "maximum",
+        "unsupported",
     ];
     let mut words = text.split(|it: char| !it.is_alphanumeric() && it != '\'').take(64);
     words.any(|word| SIGNS.iter().any(|sign| word.eq_ignore_ascii_case(sign)))

@@ -78,7 +78,9 @@ impl<'a> Reading<'a> {
             .iter()
             .all(|key| object.get(key).is_some())
         {
-            self.relayed = object.get("code").and_then(Node::text).map(RawText::new);
+            let code = object.get("code").and_then(Node::text);
+            self.validated |= code == Some("VAL_001");
+            self.relayed = code.map(RawText::new);
         }
     }
 

@@ -1,0 +1,36 @@
+//! Tests of the real program over real sockets, in one binary because linking is slow.
+//!
+//! Those that need another program are ignored by default. `scripts/test` installs what they need
+//! and runs them too.
+
+#![expect(clippy::unwrap_used, clippy::panic, reason = "a test's helpers fail by panicking")]
+
+mod support;
+
+mod admin;
+mod auth;
+mod commands;
+mod config;
+mod cors;
+mod documents;
+mod exports;
+mod failover;
+mod formats;
+mod forwarding;
+mod jwks;
+mod lifecycle;
+mod limits;
+mod logging;
+mod pairings;
+mod properties;
+mod reading;
+mod real_peers;
+mod redis;
+mod refusals;
+mod rewriting;
+mod routing;
+mod rules;
+mod streams;
+mod tls;
+mod upstream;
+mod watch;

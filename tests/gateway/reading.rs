@@ -1,0 +1,324 @@
+//! What is kept of a backend's error, by family of shapes, and what is withheld.
+
+use std::io::Write;
+
+use crate::support::*;
+
+/// Each case is a status and a body, then what the client gets: message, code, and fields.
+/// `-` is the catalog's message, or no code.
+const SHAPES: &str = r##"
+403 {"type": "https://a.example/credit", "title": "No credit", "detail": "You have 3 coins left"}
+You have 3 coins left | -
+409 {"title": "Seat taken", "detail": "at /srv/seats.py line 3"}
+Seat taken | -
+404 {"error": {"code": "GONE_FISHING", "message": "The shop is closed", "stack": "at a.js:1"}}
+The shop is closed | GONE_FISHING
+400 {"error": "slow_down", "error_description": "Poll less often"}
+Poll less often | slow_down
+400 {"errors": ["Name is blank", "Age is low"]}
+Name is blank; Age is low | -
+404 {"message": "Not Found", "code": 404, "status": "error"}
+- | -
+404 {"response": {"result": {"errorCode": 7001, "errorMessage": "No such parcel"}}}
+No such parcel | 7001
+404 [{"error": {"message": "No such parcel", "data": {"code": "NOT_THERE", "path": "parcel.get"}}}]
+No such parcel | NOT_THERE
+400 {"errors": [{"message": "Too deep", "path": ["a"], "extensions": {"code": "DEPTH"}}]}
+Too deep | DEPTH
+422 {"detail": [{"loc": ["body", "lines", 2, "qty"], "msg": "Too few", "input": 0}]}
+- | - | lines[2].qty: Too few
+400 {"code": ["Use letters."], "pet": {"age": ["Is too low."]}, "toys": [{}, {"name": ["Is blank."]}]}
+- | - | code: Use letters. | pet.age: Is too low. | toys[1].name: Is blank.
+422 {"message": "Invalid data", "errors": {"lines.0.sku": ["Is unknown"], "title": "Is blank"}}
+Invalid data | - | lines[0].sku: Is unknown | title: Is blank
+400 {"errors": {"json": {"tags": {"3": ["Too long"]}}}}
+- | - | tags[3]: Too long
+422 {"errors": [{"source": {"pointer": "/data/attributes/pet/age"}, "detail": "Is too low"}]}
+- | - | pet.age: Is too low
+400 {"invalid-params": [{"name": "age", "reason": "Must be positive"}]}
+- | - | age: Must be positive
+400 [{"instancePath": "/pet", "params": {"missingProperty": "age"}, "message": "is incomplete"}]
+- | - | pet.age: is incomplete
+400 [{"property": "pet", "children": [{"property": "age", "value": -1, "constraints": {"min": "Is too low"}}]}]
+- | - | pet.age: Is too low
+400 [{"params": ["from", "to"], "messages": ["are exclusive"]}]
+- | - | from: are exclusive | to: are exclusive
+400 {"error": {"message": "Give a currency", "param": "currency"}}
+Give a currency | - | currency: Give a currency
+400 {"message": "body/lines/1/qty must be >= 1"}
+body/lines/1/qty must be >= 1 | - | lines[1].qty: body/lines/1/qty must be >= 1
+400 {"message": ["age must be a number"], "error": "Bad Request"}
+age must be a number | - | age: age must be a number
+400 {"validation": {"query": {"keys": ["n"], "message": "\"n\" is required. \"m\" must be odd"}}}
+- | - | n: "n" is required. | m: "m" must be odd
+400 {"message": "[{\"path\": [\"age\"], \"message\": \"Is too low\"}]"}
+- | - | age: Is too low
+422 {"errors": [{"field": "pin", "message": "letmein is banned", "rejectedValue": "letmein"}]}
+- | - | pin: … is banned
+422 {"errors": {"name": ["failed in /srv/rules.py"]}}
+- | - | name: This value is not valid.
+409 {"message": "Key already exists", "code": "23505", "routine": "_bt_check_unique"}
+- | -
+400 {"error": "sql: no column \"salary\" is defined"}
+- | -
+400 {"name": "TypeError", "message": "total is wrong"}
+- | -
+500 {"code": "DB_DOWN", "message": "Try again later", "errors": {"a": ["is bad"]}}
+- | -
+404 <Error><Code>NoSuchCrate</Code><Message>Crates &amp; boxes are gone</Message></Error>
+Crates & boxes are gone | NoSuchCrate
+400 <errors><error field="age">Is too low</error></errors>
+- | - | age: Is too low
+400 <s:Envelope xmlns:s="x"><s:Body><s:Fault><faultcode>s:Client</faultcode><faultstring>No such till</faultstring></s:Fault></s:Body></s:Envelope>
+No such till | -
+409 <html><title>409 Conflict</title><style>p{}</style><h1>Conflict</h1><p>Seat&nbsp;4 is <b>taken</b></p><address>Gadget/1.0</address>
+Seat 4 is taken | -
+404 <html><h1>404 Not Found</h1><hr><center>Gadget</center></html>
+- | -
+400 <pre>RangeError: too far<br> at go (/srv/a.js:1:1)</pre>
+- | -
+409 Error 409: 3 < 4 seats are left
+3 < 4 seats are left | -
+400 {"message": "cut sho
+- | -
+"##;
+
+fn summary(error: &Value, catalogs: &Value) -> String {
+    let own = if error["message"] == *catalogs { "-" } else { error["message"].as_str().unwrap() };
+    let fields = error["validationErrors"].as_array().into_iter().flatten();
+    let fields = fields
+        .map(|it| format!("{}: {}", it["field"].as_str().unwrap(), it["reason"].as_str().unwrap()));
+    [own, error["upstreamCode"].as_str().unwrap_or("-")]
+        .map(str::to_owned)
+        .into_iter()
+        .chain(fields)
+        .collect::<Vec<_>>()
+        .join(" | ")
+}
+
+#[tokio::test]
+async fn each_family_of_shapes_is_read_and_a_second_gateway_loses_nothing() {
+    let backend = Backend::mirror().await;
+    let inner = Gateway::before(&backend, "").await;
+    let outer = Gateway::start(&one_route(&inner.url(), "")).await;
+    let lines: Vec<_> = SHAPES.trim().lines().collect();
+    for case in lines.chunks(2) {
+        let (status, body) = case[0].split_once(' ').unwrap();
+        for gateway in [&inner, &outer] {
+            let error = gateway
+                .post(&format!("/{status}"))
+                .header("accept-language", "en")
+                .body(body)
+                .await
+                .envelope();
+            assert_eq!(summary(&error, &error["userMessage"]), case[1], "{body}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_gateway_reads_another_in_every_format() {
+    let body = json!({ "message": "The cart is wrong", "errors": { "lines.0.qty": ["Must be positive"], "note": ["Is too long"] } });
+    let backend = Backend::fixed(422, &[], body.to_string()).await;
+    for format in ["problem", "flat", "namespaced", "layered", "nestjs"] {
+        let inner = Gateway::before(&backend, &format!("format = '{format}'")).await;
+        let error = Gateway::start(&one_route(&inner.url(), "")).await.get("/").await.envelope();
+        assert_eq!(
+            [&error["code"], &error["message"]],
+            ["VAL_001", "The cart is wrong"],
+            "{format}"
+        );
+        let fields = json!([{ "field": "lines[0].qty", "reason": "Must be positive" }, { "field": "note", "reason": "Is too long" }]);
+        assert_eq!(error["validationErrors"], fields, "{format}");
+    }
+}
+
+#[tokio::test]
+async fn a_backends_code_leads_only_where_it_fits() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(&backend, "").await;
+    for (status, own, code, upstream) in [
+        (409, "BIZ_042", "BIZ_042", json!("BIZ_042")),
+        (401, "AUTH_001", "AUTH_001", json!("AUTH_001")),
+        (409, "AUTH_001", "BIZ_003", json!("AUTH_001")),
+        (409, "OUT_OF_STOCK", "BIZ_003", json!("OUT_OF_STOCK")),
+        (502, "SYS_003", "SYS_003", json!("SYS_003")),
+        (500, "SYS_777", "SYS_001", Value::Null),
+        (400, "ECONNRESET", "VAL_001", Value::Null),
+    ] {
+        let error =
+            gateway.post(&format!("/{status}")).json(&json!({ "code": own })).await.envelope();
+        assert_eq!(
+            (&error["code"], &error["upstreamCode"]),
+            (&json!(code), &upstream),
+            "{status} {own}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_reason_phrase_is_the_last_resort() {
+    let backend = Backend::raw("HTTP/1.1 409 Seat 4 is taken\r\nContent-Length: 0\r\n\r\n").await;
+    assert_eq!(
+        Gateway::before(&backend, "").await.get("/").await.envelope()["message"],
+        "Seat 4 is taken"
+    );
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[tokio::test]
+async fn bodies_are_decompressed_and_a_wrong_label_gives_the_catalogs_message() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(&backend, "").await;
+    let plain = br#"{"message": "Seat 4 is taken"}"#;
+    let (mut brotli, level) = (Vec::new(), flate2::Compression::fast());
+    brotli::CompressorWriter::new(&mut brotli, 4096, 5, 22).write_all(plain).unwrap();
+    let drain = |mut reader: Box<dyn std::io::Read>| {
+        let mut bytes = Vec::new();
+        reader.read_to_end(&mut bytes).map(|_| bytes).unwrap()
+    };
+    for (coding, body, decodes) in [
+        ("gzip", gzip(plain), true),
+        ("identity", gzip(plain), true),
+        ("deflate", drain(Box::new(flate2::read::ZlibEncoder::new(&plain[..], level))), true),
+        ("deflate", drain(Box::new(flate2::read::DeflateEncoder::new(&plain[..], level))), true),
+        ("br, GZIP", gzip(&brotli), true),
+        ("zstd", zstd::encode_all(&plain[..], 1).unwrap(), true),
+        ("br", gzip(plain), false),
+        ("zstd", plain.to_vec(), false),
+        ("compress", plain.to_vec(), false),
+    ] {
+        let error = gateway
+            .post("/409")
+            .header("x-reply-content-encoding", coding)
+            .body(body)
+            .await
+            .envelope();
+        assert_eq!(
+            error["message"],
+            if decodes {
+                "Seat 4 is taken"
+            } else {
+                "The request conflicts with the current state."
+            },
+            "{coding}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_charset_comes_from_the_header_a_mark_or_the_document() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(&backend, "").await;
+    let thai = |text: &str| encoding_rs::WINDOWS_874.encode(text).0.into_owned();
+    let [marked, utf16, ..] = windows_encodings(r#"{"message": "สินค้าหมด"}"#);
+    for (content_type, body) in [
+        ("text/plain; charset=\"TIS-620\"", thai("สินค้าหมด")),
+        ("text/html; charset=utf-8", thai("<meta charset=windows-874><p>สินค้าหมด")),
+        (
+            "text/xml",
+            thai("<?xml version='1.0' encoding='windows-874'?><e><message>สินค้าหมด</message></e>"),
+        ),
+        ("text/plain; charset=iso-8859-1", "สินค้าหมด".into()),
+        ("application/octet-stream", marked),
+        ("text/html", utf16),
+    ] {
+        assert_eq!(
+            gateway
+                .post("/409")
+                .header("x-reply-content-type", content_type)
+                .body(body)
+                .await
+                .envelope()["message"],
+            "สินค้าหมด",
+            "{content_type}"
+        );
+    }
+    assert_eq!(
+        gateway.post("/404").body(thai("สินค้าหมด")).await.envelope()["message"],
+        "The resource was not found."
+    );
+}
+
+#[tokio::test]
+async fn hostile_bodies_get_their_envelope_in_flat_memory() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(&backend, "[server]\nworkers = 1").await;
+    gateway.post("/400").body("<p>Seat 4 is taken</p>".repeat(20)).await;
+    let before = gateway.process.peak_memory();
+    let bomb = gzip(&vec![b' '; 1 << 20]).repeat(300);
+    assert_eq!(
+        gateway.post("/400").header("x-reply-content-encoding", "gzip").body(bomb).await.verdict(),
+        "400 VAL_001 api"
+    );
+    for (open, close) in [("[", "]"), ("{\"error\":", "}"), ("<a1>", "</a1>"), ("<div>", "</div>")]
+    {
+        let nested = format!("{}1{}", open.repeat(50_000), close.repeat(50_000));
+        assert_eq!(
+            gateway.post("/400").body(nested).await.envelope()["message"],
+            "The request is not valid."
+        );
+    }
+    let many: Value = (0..5000).map(|index| (format!("f{index}"), json!(["Is blank"]))).collect();
+    assert_eq!(
+        gateway.post("/400").json(&many).await.envelope()["validationErrors"]
+            .as_array()
+            .unwrap()
+            .len(),
+        100
+    );
+    assert!(gateway.process.peak_memory() < before + 40);
+}
+
+#[tokio::test]
+async fn a_body_that_never_ends_gets_its_envelope() {
+    let (stalled, feeder) = Backend::streaming(400, &[]).await;
+    feed(&feeder, "Your password is hunt").await;
+    let gateway = Gateway::before(&stalled, "[errors]\nbody_timeout = '100ms'").await;
+    assert_eq!(gateway.get("/").await.envelope()["message"], "The request is not valid.");
+
+    let (endless, feeder) = Backend::streaming(500, &[]).await;
+    tokio::spawn(async move {
+        while feeder.send(Ok(http_body::Frame::data(vec![b'x'; 8192].into()))).await.is_ok() {}
+    });
+    assert_eq!(
+        Gateway::before(&endless, "[errors]\nbody_timeout = '1h'").await.get("/").await.verdict(),
+        "500 SYS_001 api"
+    );
+}
+
+#[tokio::test]
+async fn messages_catalog_keeps_none_of_the_backends_wording() {
+    let backend = Backend::fixed(
+        422,
+        &[],
+        r#"{"message": "Bad cart", "code": "CART", "errors": {"qty": ["Is low"]}}"#,
+    )
+    .await;
+    let error = Gateway::start(&one_route(&backend.url, "messages = 'catalog'"))
+        .await
+        .get("/")
+        .await
+        .envelope();
+    assert_eq!(
+        summary(&error, &json!("The request is not valid.")),
+        "- | CART | qty: This value is not valid."
+    );
+}
+
+#[tokio::test]
+async fn development_mode_adds_details_with_secrets_still_masked() {
+    let backend = Backend::fixed(500, &[], "DbError: mysql://shop:letmein@db/shop is down").await;
+    assert!(Gateway::before(&backend, "").await.get("/").await.envelope()["details"].is_null());
+    let gateway = Gateway::before(&backend, "[errors]\nmode = 'development'").await;
+    assert_eq!(
+        gateway.get("/").await.envelope()["details"],
+        "DbError: mysql://shop:[masked]@db/shop is down"
+    );
+    gateway.process.stderr.wait_for("development").await;
+}

@@ -1,0 +1,232 @@
+//! Other people's clients and servers, on both sides of the gateway.
+
+use std::fmt::Write;
+use std::process::Command;
+
+use crate::support::*;
+
+async fn serve(script: &str, port: &ReservedPort) -> Process {
+    let server = Process::start(python(script).args(["serve", &port.address.port().to_string()]));
+    port.wait_until_served().await;
+    server
+}
+
+#[tokio::test]
+#[ignore = "needs nginx, FastAPI and uvicorn"]
+async fn nginx_and_fastapi_work_behind_it() {
+    let (files, app, folder) = (ReservedPort::new(), ReservedPort::new(), Folder::new());
+    let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+        .map(|kind| format!("{kind}_temp_path .;"))
+        .concat();
+    let server =
+        format!("server {{ listen {}; root .; location /boom {{ return 500; }} }}", files.address);
+    let content: Vec<u8> = (0..=255).cycle().take(300_000).collect();
+    let folder = folder.with("file.bin", &content).with("nginx.conf", format!("daemon off; master_process off; pid pid; events {{}} http {{ access_log off; {temporary} {server} }}"));
+    let _nginx = Process::start(Command::new("nginx").arg("-p").arg(folder.path("")).args([
+        "-c",
+        "nginx.conf",
+        "-e",
+        "stderr",
+    ]));
+    files.wait_until_served().await;
+    let fastapi = serve("shop_app.py", &app).await;
+    let route = |name: &str, port: &ReservedPort| {
+        format!(
+            "[services.{name}]\nurl = '{}'\n[[routes]]\npath = '/{name}'\nservice = '{name}'\nstrip_prefix = true\n",
+            port.url()
+        )
+    };
+    let gateway = Gateway::start(&(route("files", &files) + &route("app", &app))).await;
+
+    assert!(gateway.get("/files/file.bin").await.body == content);
+    assert_eq!(
+        gateway.get("/app/orders/1").await.body,
+        Call::new(app.address, Method::GET, "/orders/1").await.body
+    );
+    let invalid =
+        gateway.post("/app/orders").json(&json!({ "qty": 0, "password": "letmein" })).await;
+    assert_eq!(
+        invalid.envelope()["validationErrors"][0],
+        json!({ "field": "qty", "reason": "Input should be greater than 0" })
+    );
+    assert!(!invalid.text().contains("letmein"));
+    let mut replies = vec![(invalid, "422 VAL_001 app")];
+    for (path, verdict) in [
+        ("/files/none", "404 BIZ_002 files"),
+        ("/files/boom", "500 SYS_001 files"),
+        ("/app/orders/2", "404 BIZ_002 app"),
+        ("/app/crash", "500 SYS_001 app"),
+    ] {
+        replies.push((gateway.get(path).await, verdict));
+    }
+    drop(fastapi);
+    replies.push((gateway.get("/app/orders/1").await, "502 SYS_003 app"));
+    for (reply, verdict) in replies {
+        assert_eq!(reply.verdict(), verdict);
+        assert_eq!(gateway.logged(&reply).await["source"], reply.envelope()["source"]);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs httpbin and uvicorn"]
+async fn httpbin_answers_the_same_directly_and_proxied() {
+    let port = ReservedPort::new();
+    let _httpbin = serve("httpbin_server.py", &port).await;
+    let gateway = Gateway::start(&one_route(&port.url(), "")).await;
+    for path in [
+        "/html",
+        "/json",
+        "/xml",
+        "/robots.txt",
+        "/encoding/utf8",
+        "/image/png",
+        "/bytes/5000?seed=1",
+        "/stream-bytes/9000?seed=2&chunk_size=100",
+        "/range/1024",
+        "/drip?numbytes=3&duration=0.1&delay=0",
+        "/status/204",
+        "/status/304",
+        "/redirect/1",
+        "/cookies/set?a=1&b=2",
+        "/cookies",
+        "/response-headers?x=1&x=2",
+        "/base64/aGk=",
+        "/links/3/1",
+        "/basic-auth/x/y",
+        "/user-agent",
+    ] {
+        for method in [Method::GET, Method::HEAD] {
+            let ask = |address| {
+                Call::new(address, method.clone(), path)
+                    .header("authorization", "Basic eDp5")
+                    .header("cookie", "c=3")
+                    .header("range", "bytes=2-9")
+            };
+            let [mut direct, mut proxied] = [ask(port.address).await, ask(gateway.address).await];
+            for name in ["date", "connection", "x-request-id", "transfer-encoding"] {
+                direct.headers.remove(name);
+                proxied.headers.remove(name);
+            }
+            assert_eq!(
+                (proxied.status, proxied.headers, proxied.body),
+                (direct.status, direct.headers, direct.body),
+                "{method} {path}"
+            );
+        }
+    }
+    for method in [Method::POST, Method::PUT, Method::PATCH, Method::DELETE] {
+        let seen =
+            gateway.call(method.clone(), "/anything?a=%26").json(&json!({ "b": "é" })).await.json();
+        assert_eq!(
+            [&seen["method"], &seen["args"]["a"], &seen["json"]["b"]],
+            [method.as_str(), "&", "é"]
+        );
+    }
+    assert_eq!(gateway.get("/gzip").await.header("content-encoding"), Some("gzip"));
+}
+
+#[tokio::test]
+#[ignore = "needs curl and nghttp"]
+async fn curl_and_nghttp_work_with_and_without_tls() {
+    let (backend, certified) = (Backend::mirror().await, Certified::for_name("127.0.0.1"));
+    let plain = Gateway::before(&backend, "").await;
+    let folder = Folder::new()
+        .with("cert.pem", &certified.cert)
+        .with("key.pem", &certified.key)
+        .with("ca.pem", &certified.ca);
+    let secure = folder
+        .start(
+            &(one_route(&backend.url, "")
+                + "[server]\ntls = { cert = 'cert.pem', key = 'key.pem' }"),
+        )
+        .await;
+    let (upload, https) = ("x".repeat(2 << 20), format!("https://{}", secure.address));
+    for (url, client) in [
+        (plain.url(), "curl -s --data-binary @-"),
+        (plain.url(), "curl -s --data-binary @- --http2"),
+        (plain.url(), "curl -s --data-binary @- --http2-prior-knowledge"),
+        (https.clone(), "curl -s --data-binary @- --cacert ca.pem"),
+        (https.clone(), "curl -s --data-binary @- --cacert ca.pem --http1.1"),
+        (plain.url(), "nghttp -d -"),
+        (https, "nghttp -d -"),
+    ] {
+        let ask = async |status, body: &str| {
+            let line = format!("{client} {url}/{status}");
+            run(
+                Command::new("sh")
+                    .args(["-c", &line])
+                    .env("no_proxy", "*")
+                    .current_dir(secure.folder.path("")),
+                body.as_bytes(),
+            )
+            .await
+            .ok()
+        };
+        assert!(ask(200, &upload).await == upload, "{client} {url}");
+        assert!(
+            ask(409, "Seat 4 is taken").await.contains(r#""code":"BIZ_003""#),
+            "{client} {url}"
+        );
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs grpcio"]
+async fn grpcio_calls_streams_and_fails_through_it() {
+    let port = ReservedPort::new();
+    let _server = serve("grpc_peer.py", &port).await;
+    let guarded =
+        format!("[[routes]]\npath = '/test.Guarded'\nservice = 'api'\nauth = 'main'\n{JWT}");
+    let gateway = Gateway::start(&(one_route(&port.url(), "protocol = 'http2'") + &guarded)).await;
+    run(python("grpc_peer.py").args(["call", &gateway.address.to_string()]), b"").await.ok();
+}
+
+#[tokio::test]
+#[ignore = "needs websockets"]
+async fn a_websocket_library_talks_through_it() {
+    let port = ReservedPort::new();
+    let _server = serve("websocket_peer.py", &port).await;
+    let gateway = Gateway::start(&one_route(&port.url(), "")).await;
+    run(python("websocket_peer.py").args(["call", &gateway.address.to_string()]), b"").await.ok();
+}
+
+#[tokio::test]
+#[ignore = "needs PyJWT"]
+async fn tokens_minted_by_pyjwt_verify_for_every_algorithm() {
+    let minted: Vec<Value> =
+        serde_json::from_str(&run(&mut python("mint_tokens.py"), b"").await.ok()).unwrap();
+    assert_eq!(minted.len(), 13);
+    let published: Vec<_> = minted.iter().map(|it| &it["jwk"]).collect();
+    let (backend, host, folder) = (
+        Backend::echo().await,
+        Backend::fixed(200, &[], json!({ "keys": published }).to_string()).await,
+        Folder::new(),
+    );
+    let mut config = one_route(&backend.url, "")
+        + &format!("auth = 'set'\n[auth.set]\ntype = 'jwt'\njwks_url = '{}'\n", host.url);
+    for entry in &minted {
+        let (name, key) = (entry["alg"].as_str().unwrap(), entry["key"].as_str().unwrap());
+        folder.write(name, key);
+        let source = if name.starts_with("HS") {
+            format!("secret = '{key}'")
+        } else {
+            format!("public_key = '{name}'")
+        };
+        writeln!(config, "[auth.{name}]\ntype = 'jwt'\n{source}\n[[routes]]\npath = '/{name}'\nservice = 'api'\nauth = '{name}'").unwrap();
+    }
+    let gateway = folder.start(&config).await;
+    for (entry, other) in minted.iter().zip(minted.iter().cycle().skip(1)) {
+        let (name, token) = (entry["alg"].as_str().unwrap(), entry["token"].as_str().unwrap());
+        assert_eq!(gateway.get(&format!("/{name}")).bearer(token).await.status, 200, "{name}");
+        assert_eq!(
+            gateway.get(&format!("/{}", other["alg"].as_str().unwrap())).bearer(token).await.status,
+            401,
+            "{name}"
+        );
+        assert_eq!(
+            gateway.get("/").bearer(token).await.status,
+            if name.starts_with("HS") { 401 } else { 200 },
+            "{name} by JWKS"
+        );
+    }
+}

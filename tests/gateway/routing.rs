@@ -1,0 +1,192 @@
+//! Which route a request takes, and what path the backend gets.
+
+use std::fmt::Write;
+
+use crate::support::*;
+
+/// A gateway whose routes are `(name, keys)`, each to a service of that name. The backend always
+/// fails, so `source` says which route was taken.
+async fn with_routes(routes: &[(&str, &str)]) -> (Gateway, Backend) {
+    let backend = Backend::fixed(500, &[], "").await;
+    let mut config = JWT.to_owned();
+    for (name, keys) in routes {
+        writeln!(
+            config,
+            "[services.{name}]\nurl = '{}'\n[[routes]]\nservice = '{name}'\n{}",
+            backend.url,
+            keys.replace("; ", "\n")
+        )
+        .unwrap();
+    }
+    (Gateway::start(&config).await, backend)
+}
+
+async fn taken(call: Call) -> Value {
+    call.await.envelope()["source"].take()
+}
+
+#[tokio::test]
+async fn the_longest_path_of_whole_segments_wins() {
+    let (gateway, _backend) = with_routes(&[
+        ("v1", "path = '/v1'"),
+        ("one", "path = '/v1/users/{id}'"),
+        ("me", "path = '/v1/users/me/'"),
+        ("posts", "path = '/v1/users/{id}/posts'"),
+        ("thai", "path = '/สินค้า'"),
+    ])
+    .await;
+    for (path, route) in [
+        ("/v1", "v1"),
+        ("/v1/", "v1"),
+        ("/v1?x=/users/1", "v1"),
+        ("/v1/users/", "v1"),
+        ("/v1/users/7", "one"),
+        ("/v1/users/me", "me"),
+        ("/v1/users/me/x", "me"),
+        ("/v1/users/me/posts", "posts"),
+        ("/%E0%B8%AA%E0%B8%B4%E0%B8%99%E0%B8%84%E0%B9%89%E0%B8%B2/1", "thai"),
+    ] {
+        assert_eq!(taken(gateway.get(path)).await, route, "{path}");
+    }
+    assert_eq!(gateway.get("/v11").await.verdict(), "404 VAL_002 gateway");
+}
+
+#[tokio::test]
+async fn the_most_specific_host_comes_before_the_path() {
+    let (gateway, _backend) = with_routes(&[
+        ("any", "path = '/a/b'"),
+        ("wild", "host = '*.example.com'"),
+        ("deeper", "host = '*.eu.example.com'"),
+        ("exact", "host = 'API.example.com'; path = '/a'"),
+    ])
+    .await;
+    for (host, route) in [
+        ("Api.Example.com.:8443", "exact"),
+        ("x.example.com", "wild"),
+        ("x.eu.example.com", "deeper"),
+        ("example.com", "any"),
+        ("[::1]:80", "any"),
+    ] {
+        assert_eq!(taken(gateway.get("/a/b").host(host)).await, route, "{host}");
+    }
+    assert_eq!(taken(gateway.get("/other").host("api.example.com")).await, "wild");
+}
+
+#[tokio::test]
+async fn a_wrong_method_is_405_and_never_a_shorter_path() {
+    let (gateway, _backend) = with_routes(&[
+        ("root", "path = '/'"),
+        ("read", "path = '/a'; methods = ['GET']"),
+        ("write", "path = '/a'; methods = ['post']"),
+    ])
+    .await;
+    assert_eq!(taken(gateway.post("/a")).await, "write");
+    assert_eq!(gateway.call(Method::HEAD, "/a").await.status, 500);
+    let reply = gateway.call(Method::DELETE, "/a").await;
+    assert_eq!(
+        (&*reply.verdict(), reply.header("allow")),
+        ("405 VAL_003 gateway", Some("GET, HEAD, POST"))
+    );
+}
+
+#[tokio::test]
+async fn no_other_spelling_of_a_path_gets_round_a_guard() {
+    let (gateway, backend) =
+        with_routes(&[("open", "path = '/'"), ("admin", "path = '/admin/users'; auth = 'main'")])
+            .await;
+    for path in [
+        "/ADMIN/users",
+        "/%61dmin/users",
+        "/%2561dmin/users",
+        "//admin/users",
+        "/admin//users",
+        "/x/../admin/users",
+        "/x/%2e%2e/admin/users",
+        "/x/..;/admin/users",
+        "/admin;a=b/users",
+        "/admin\\users",
+        "/admin%2Fusers",
+        "/admin%5Cusers",
+        "/./admin/users",
+        "/admin/users%00",
+        "/x//../admin/users",
+        "/admin/u%C5%BFers",
+        "/admin/users/../../x",
+    ] {
+        assert_eq!(gateway.get(path).await.verdict(), "400 VAL_001 gateway", "{path}");
+    }
+    assert!(backend.requests().is_empty());
+    for path in ["/Files/a%2Fb", "/a//b", "/a;v=1/../b", "/.well-known/x", "/administrator"] {
+        assert_eq!(taken(gateway.get(path)).await, "open", "{path}");
+    }
+}
+
+#[tokio::test]
+async fn a_method_override_does_not_get_round_a_guard() {
+    let (gateway, _backend) = with_routes(&[
+        ("open", "methods = ['POST', 'PUT']"),
+        ("guarded", "methods = ['DELETE']; auth = 'main'"),
+    ])
+    .await;
+    assert_eq!(
+        gateway.post("/").header("x-http-method-override", "delete").await.verdict(),
+        "400 VAL_001 gateway"
+    );
+    assert_eq!(taken(gateway.post("/").header("x-http-method-override", "PUT")).await, "open");
+}
+
+#[tokio::test]
+async fn a_stripped_path_goes_on_byte_for_byte() {
+    let backend = Backend::echo().await;
+    let route = |path, service| {
+        format!("[[routes]]\npath = '{path}'\nservice = '{service}'\nstrip_prefix = true\n")
+    };
+    let config = format!(
+        "[services.based]\nurl = '{}/v2/'\n{}{}",
+        backend.url,
+        route("/svc", "api"),
+        route("/t/{id}", "based")
+    );
+    let gateway = Gateway::before(&backend, &config).await;
+    for (sent, target, prefix) in [
+        ("/svc/a%2Fb", "/a%2Fb", "/svc"),
+        ("/svc?q=1", "/?q=1", "/svc"),
+        ("/svc/a/../b?x=%ff&&", "/a/../b?x=%ff&&", "/svc"),
+        ("/t/7/x", "/v2/x", "/t/7"),
+    ] {
+        let seen = gateway.get(sent).await.json();
+        assert_eq!(
+            (&seen["target"], &seen["headers"]["x-forwarded-prefix"]),
+            (&json!(target), &json!(prefix))
+        );
+    }
+    for climbing in ["/svc/../x", "/svc/a/%2e%2e/%2e%2e/x", "/t/7/..;/x"] {
+        assert_eq!(gateway.get(climbing).await.verdict(), "400 VAL_001 gateway", "{climbing}");
+    }
+}
+
+#[tokio::test]
+async fn dot_segments_cannot_leave_the_published_routes() {
+    let (gateway, _backend) = with_routes(&[("public", "path = '/public'")]).await;
+    assert_eq!(gateway.get("/public/../private").await.verdict(), "400 VAL_001 gateway");
+}
+
+#[tokio::test]
+async fn a_redirect_regains_the_stripped_prefix() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(
+        &backend,
+        "[[routes]]\npath = '/app'\nservice = 'api'\nstrip_prefix = true",
+    )
+    .await;
+    for (given, expected) in [
+        ("/login", "/app/login"),
+        ("/app/login", "/app/login"),
+        ("https://other.example/login", "https://other.example/login"),
+    ] {
+        assert_eq!(
+            gateway.get("/app/302").header("x-reply-location", given).await.header("location"),
+            Some(expected)
+        );
+    }
+}

@@ -1,0 +1,64 @@
+//! TLS towards clients and towards backends.
+
+use crate::support::*;
+
+const LISTENER: &str = "[server]\ntls = { cert = 'cert.pem', key = 'key.pem' }\n";
+
+async fn connect(gateway: &Gateway, trusted: &Certified, alpn: &str) -> Option<Connection> {
+    let stream = Wire::to(gateway.address).await.stream;
+    let stream =
+        trusted.connector(alpn).connect("localhost".try_into().unwrap(), stream).await.ok()?;
+    assert_eq!(stream.get_ref().1.alpn_protocol(), Some(alpn.as_bytes()));
+    Some(Connection::over(stream, alpn == "h2").await)
+}
+
+#[tokio::test]
+async fn the_listener_speaks_both_protocols_and_reloads_its_certificate() {
+    let (backend, old, new) =
+        (Backend::echo().await, Certified::for_name("localhost"), Certified::for_name("localhost"));
+    let config = one_route(&backend.url, "") + LISTENER;
+    let gateway =
+        Folder::new().with("cert.pem", &old.cert).with("key.pem", &old.key).start(&config).await;
+    let mut open = connect(&gateway, &old, "http/1.1").await.unwrap();
+    let seen = connect(&gateway, &old, "h2").await.unwrap().send(gateway.get("/")).await.json();
+    assert_eq!(seen["headers"]["x-forwarded-proto"], "https");
+    assert_eq!(gateway.get("/").await.verdict(), "400 VAL_001 gateway", "plain HTTP is told so");
+
+    gateway.folder.write("cert.pem", &new.cert);
+    gateway.reload(&config).await;
+    gateway.process.stderr.wait_for("is not the key of").await;
+    gateway.folder.write("key.pem", &new.key);
+    gateway.reload(&config).await;
+    assert!(
+        connect(&gateway, &new, "h2").await.is_some()
+            && connect(&gateway, &old, "h2").await.is_none()
+    );
+    assert_eq!(open.send(gateway.get("/")).await.status, 200);
+}
+
+#[tokio::test]
+async fn a_backend_is_verified_against_its_ca_and_the_urls_host() {
+    let (certified, stranger) =
+        (Certified::for_name("localhost"), Certified::for_name("localhost"));
+    let backend =
+        Backend::serving_in(Setting { address: None, tls: Some(certified.acceptor()) }, echo).await;
+    let port = backend.address.port();
+    for (host, settings, version) in [
+        ("localhost", "ca = 'ca.pem'", Some("HTTP/1.1")),
+        ("localhost", "ca = 'ca.pem'\nprotocol = 'http2'", Some("HTTP/2.0")),
+        ("127.0.0.1", "ca = 'ca.pem'", None),
+        ("localhost", "ca = 'other.pem'", None),
+        ("localhost", "", None),
+    ] {
+        let folder = Folder::new().with("ca.pem", &certified.ca).with("other.pem", &stranger.ca);
+        let gateway = folder.start(&one_route(&format!("https://{host}:{port}"), settings)).await;
+        let reply = gateway
+            .get("/")
+            .host(if version.is_some() { "public.example" } else { "localhost" })
+            .await;
+        match version {
+            Some(version) => assert_eq!(reply.json()["version"], version),
+            None => assert_eq!(reply.verdict(), "502 SYS_003 api", "{host} {settings}"),
+        }
+    }
+}
