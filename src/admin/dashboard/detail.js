@@ -77,16 +77,14 @@ function pane(title, note, ...content) {
 }
 
 /** @param {Logged} record */
-function backendPane({ origin, cause, upstream = {} }) {
+function backendPane({ cause, upstream = {} }) {
   const { address, status, shape, excerpt } = upstream;
   const said = [];
   if (cause) said.push(el("pre", "", el("mark", "", cause)));
   if (excerpt) said.push(indented(excerpt) ?? trace(excerpt));
-  if (!said.length) {
-    said.push(remark(origin === "upstream" ? "The body was empty, or excerpts are not logged." : "No cause was logged."));
-  }
+  if (!said.length) said.push(remark(status ? "The body was empty, or excerpts are not logged." : "No cause was logged."));
   const note = [status && `HTTP ${status}`, shape, address].filter(Boolean).join(" · ");
-  return pane(origin === "upstream" ? "What the backend said" : "What the gateway saw", note, ...said);
+  return pane(status ? "What the backend said" : "What the gateway saw", note, ...said);
 }
 
 /** @param {Logged} record */
