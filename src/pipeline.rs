@@ -15,11 +15,15 @@ mod tracing_ids;
 mod worker;
 mod wrap;
 
-use std::panic::AssertUnwindSafe;
+use std::convert::Infallible;
+use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::{Pin, pin};
 use std::rc::Rc;
+use std::task::Poll;
 
-use futures_util::FutureExt;
-use http::{Request, Response};
+use futures_util::future::LocalBoxFuture;
+use http::{Request, Response, StatusCode};
 use hyper::body::Incoming;
 
 pub use self::client::Client;
@@ -34,27 +38,27 @@ use self::worker::View;
 pub use self::worker::{Load, Worker};
 use crate::envelope::{Code, Outcome, Problem};
 use crate::guard::Cors;
-use crate::upstream::Failure;
 
 /// Answers one request. If the future is dropped first, the client is logged as having left.
 pub fn handle(
     client: &Rc<Client>,
     request: Request<Incoming>,
-) -> impl Future<Output = Response<Reply>> + use<> {
+) -> LocalBoxFuture<'static, Result<Response<Reply>, Infallible>> {
     let view = client.worker.view();
-    let (mut exchange, inbound) = Exchange::begin(client, &view, request);
-    async move {
-        match surviving_panics(serve(&view, &mut exchange, inbound)).await {
+    let (mut exchange, mut inbound) = Exchange::begin(client, &view, request);
+    Box::pin(async move {
+        let outcome = surviving_panics(pin!(serve(&view, &mut exchange, &mut inbound))).await;
+        Ok(match outcome {
             Ok(response) => exchange.pass(response),
             Err(problem) => exchange.refuse(problem),
-        }
-    }
+        })
+    })
 }
 
 async fn serve(
     view: &View,
     exchange: &mut Exchange,
-    mut request: Inbound,
+    request: &mut Inbound,
 ) -> Outcome<Response<Content>> {
     let gateway = &*view.gateway;
     exchange.client.check_capacity(gateway)?;
@@ -77,30 +81,34 @@ async fn serve(
             .admit(&mut request.headers, *address, &view.limiter, *started, findings)
             .await?;
     }
-    exchange.upload.limit(route.max_body).map_err(Failure::into_problem)?;
+    exchange.upload.limit(route.max_body)?;
     if let Some(schema) = &route.guard.schema {
         let patience = pool.service.settings.idle_timeout.0;
         Box::pin(schema.check(&exchange.method, &request.headers, &exchange.upload, patience))
             .await?;
     }
 
-    let outbound = request.forward(found, exchange)?;
-    let response = pool.send(&outbound, &mut exchange.attempts, exchange.started).await;
-    answer::from_upstream(response.map_err(Failure::into_problem)?, gateway, found, exchange).await
+    let mut outbound = request.forward(found, exchange)?;
+    let mut response = pool.send(&mut outbound, &mut exchange.attempts, exchange.started).await?;
+    if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+        return Box::pin(answer::switch_protocols(response, exchange)).await;
+    }
+    answer::look_for_error(&mut response, gateway, route, exchange).await?;
+    Ok(answer::pass_on(response, found, exchange))
 }
 
 /// A bug in one request's handling costs that request alone, and is reported like any other error.
-fn surviving_panics<T>(work: impl Future<Output = Outcome<T>>) -> impl Future<Output = Outcome<T>> {
-    AssertUnwindSafe(work).catch_unwind().map(|caught| {
-        caught.unwrap_or_else(|panic| {
+fn surviving_panics<T>(
+    mut work: Pin<&mut impl Future<Output = Outcome<T>>>,
+) -> impl Future<Output = Outcome<T>> {
+    poll_fn(move |cx| {
+        catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(cx))).unwrap_or_else(|panic| {
             let message = panic
                 .downcast_ref::<String>()
                 .map(String::as_str)
                 .or(panic.downcast_ref().copied());
-            Err(Problem::refusal(
-                Code::GATEWAY_FAULT,
-                format!("panic: {}", message.unwrap_or("no message")),
-            ))
+            let cause = format!("panic: {}", message.unwrap_or("no message"));
+            Poll::Ready(Err(Problem::refusal(Code::GATEWAY_FAULT, cause)))
         })
     })
 }
@@ -111,7 +119,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_panic_becomes_the_gateways_own_500() {
-        let problem = surviving_panics::<()>(async { panic!("a bug") }).await.unwrap_err();
+        let problem = surviving_panics::<()>(pin!(async { panic!("a bug") })).await.unwrap_err();
         assert_eq!((problem.status.as_u16(), problem.code), (500, Code::GATEWAY_FAULT));
         assert_eq!(problem.cause.as_deref(), Some("panic: a bug"));
     }

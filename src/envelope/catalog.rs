@@ -158,7 +158,7 @@ impl Entry {
 
 /// The prefix of a code such as `BIZ_042`.
 pub fn category(code: &str) -> &str {
-    code.split('_').next().unwrap_or_default()
+    &code[..code.bytes().position(|byte| byte == b'_').unwrap_or(code.len())]
 }
 
 pub struct Catalog {

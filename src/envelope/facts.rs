@@ -134,6 +134,13 @@ impl Variable {
         VARIABLES[self as usize].2.trim()
     }
 
+    fn is_token(self) -> bool {
+        matches!(
+            self,
+            Self::Code | Self::Category | Self::RequestId | Self::Timestamp | Self::Method
+        )
+    }
+
     pub fn is_of_field(self) -> bool {
         matches!(self, Self::Field | Self::Pointer | Self::Reason)
     }
@@ -141,6 +148,8 @@ impl Variable {
 
 pub enum Value<'a> {
     Text(Cow<'a, str>),
+    /// Text with nothing in it to escape.
+    Token(&'a str),
     Number(u64),
     Flag(bool),
     Texts(&'a [String]),
@@ -151,6 +160,7 @@ impl<'a> Value<'a> {
     pub fn write(&self, facts: &Facts<'_>, out: &mut Vec<u8>) {
         match self {
             Self::Text(text) => json::string(out, text),
+            Self::Token(text) => json::token(out, text),
             Self::Number(number) => json::number(out, *number),
             Self::Flag(flag) => out.extend_from_slice(if *flag { b"true" } else { b"false" }),
             Self::Texts(texts) => json::array(out, texts, |out, text| json::string(out, text)),
@@ -167,6 +177,7 @@ impl<'a> Value<'a> {
     pub fn into_text(self, facts: &Facts<'_>) -> Cow<'a, str> {
         match self {
             Self::Text(text) => text,
+            Self::Token(text) => text.into(),
             Self::Number(number) => number.to_string().into(),
             Self::Flag(flag) => flag.to_string().into(),
             Self::Texts(texts) => texts.join(" ").into(),
@@ -297,6 +308,7 @@ impl<'a> Facts<'a> {
         }
     }
 
+    #[inline]
     pub(super) fn value<'f>(
         &self,
         variable: Variable,
@@ -348,7 +360,7 @@ impl<'a> Facts<'a> {
             Variable::Pointer => return owned(pointer(field?.field.as_str())),
             Variable::Reason => self.reason(field?),
         };
-        Some(Value::Text(text.into()))
+        Some(if variable.is_token() { Value::Token(text) } else { Value::Text(text.into()) })
     }
 }
 

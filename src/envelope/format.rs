@@ -92,7 +92,7 @@ impl Rendered {
         if let Some(language) = self.language.take() {
             headers.insert(CONTENT_LANGUAGE, language);
         }
-        headers::vary(headers, "Accept-Language");
+        headers::vary(headers, const { HeaderValue::from_static("Accept-Language") });
     }
 }
 

@@ -95,12 +95,7 @@ impl Node {
                 out.extend_from_slice(text);
                 Written::Constants
             }
-            Self::Slot(variable) => {
-                facts.value(*variable, field).map_or(Written::Nothing, |value| {
-                    value.write(facts, out);
-                    Written::Values
-                })
-            }
+            Self::Slot(variable) => fill(*variable, facts, field, out),
             Self::Text(pieces) => {
                 let mut written = Written::Constants;
                 out.push(b'"');
@@ -120,7 +115,11 @@ impl Node {
             }
             Self::Object(members) => sequence(out, *b"{}", members, |member, out| {
                 out.extend_from_slice(&member.opening);
-                match member.value.render(facts, field, out) {
+                let written = match member.value {
+                    Self::Slot(variable) => fill(variable, facts, field, out),
+                    ref nested => nested.render(facts, field, out),
+                };
+                match written {
                     Written::Constants if member.conditional => Written::Nothing,
                     written => written,
                 }
@@ -156,6 +155,19 @@ pub enum Written {
     Nothing,
     Constants,
     Values,
+}
+
+#[inline]
+fn fill(
+    variable: Variable,
+    facts: &Facts<'_>,
+    field: Option<&FieldError>,
+    out: &mut Vec<u8>,
+) -> Written {
+    facts.value(variable, field).map_or(Written::Nothing, |value| {
+        value.write(facts, out);
+        Written::Values
+    })
 }
 
 /// Writes items between brackets, and takes back those that turn out to have no value.

@@ -3,7 +3,7 @@
 use http::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
     ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE,
-    ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN,
+    ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_REQUEST_METHOD, ORIGIN, VARY,
 };
 use http::{HeaderMap, HeaderValue, Method};
 
@@ -88,9 +88,11 @@ impl Cors {
             );
         }
         answer.insert(ACCESS_CONTROL_MAX_AGE, self.max_age.clone());
-        headers::vary(
-            &mut answer,
-            "Origin, Access-Control-Request-Method, Access-Control-Request-Headers",
+        answer.insert(
+            VARY,
+            HeaderValue::from_static(
+                "Origin, Access-Control-Request-Method, Access-Control-Request-Headers",
+            ),
         );
         Ok(answer)
     }
@@ -106,7 +108,7 @@ impl Cors {
 
     pub fn decorate(&self, headers: &mut HeaderMap, origin: Option<&HeaderValue>) {
         // Even without an origin, or a cache would serve this response to a request with one.
-        headers::vary(headers, "Origin");
+        headers::vary(headers, const { HeaderValue::from_static("Origin") });
         let Some(origin) = origin.filter(|origin| self.allows(origin)) else { return };
         headers.insert(
             ACCESS_CONTROL_ALLOW_ORIGIN,

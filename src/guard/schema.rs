@@ -15,7 +15,7 @@ use serde_json::Value;
 use crate::envelope::{Code, FieldError, Outcome, Problem, Words};
 use crate::normalize::field_from_pointer;
 use crate::screen::{self, RawText};
-use crate::upstream::{Failure, Upload};
+use crate::upstream::Upload;
 use crate::wire::{headers, text};
 
 /// Above this size only the first fault is reported: listing them all takes memory for each.
@@ -62,7 +62,7 @@ impl BodySchema {
                 "body_schema: the body is not declared as uncompressed JSON in UTF-8",
             ));
         }
-        upload.buffer(patience, |body| self.validate(body)).await.map_err(Failure::into_problem)?
+        upload.buffer(patience, |body| self.validate(body)).await?
     }
 
     fn validate(&self, body: &[u8]) -> Outcome<()> {

@@ -31,20 +31,17 @@ impl<'a> Document<'a> {
         {
             return Self::Tree(tree, "json");
         }
-        let media = headers::media_type(headers);
+        let is = |media: &str| headers::media_type(headers).eq_ignore_ascii_case(media);
         match first {
             None => Self::Empty,
             _ if is_binary(text) => Self::Binary,
             Some(b'{') => Self::Malformed(text),
-            Some(b'<') if !html::opens(text) => {
+            Some(b'<') if html::opens(text) => Self::Page(Page::parse(text)),
+            Some(b'<') => {
                 xml::parse(text).map_or(Self::Malformed(text), |it| Self::Tree(it, "xml"))
             }
-            _ if media.eq_ignore_ascii_case("application/x-www-form-urlencoded") => {
-                Self::Tree(form(text), "form")
-            }
-            _ if html::has_tags(text)
-                || (media.eq_ignore_ascii_case("text/html") && text.contains('&')) =>
-            {
+            _ if is("application/x-www-form-urlencoded") => Self::Tree(form(text), "form"),
+            _ if html::has_tags(text) || (is("text/html") && text.contains('&')) => {
                 Self::Page(Page::parse(text))
             }
             _ => Self::Text(text),
@@ -66,7 +63,8 @@ impl<'a> Document<'a> {
 
 pub fn is_binary(text: &str) -> bool {
     let sample = crate::wire::text::clip(text, 256);
-    sample.contains('\0') || (!sample.is_ascii() && sample.matches('\u{fffd}').count() > 24)
+    memchr::memchr(0, sample.as_bytes()).is_some()
+        || (!sample.is_ascii() && sample.matches('\u{fffd}').count() > 24)
 }
 
 /// `error=invalid_grant&error_description=…`, as some OAuth servers answer.

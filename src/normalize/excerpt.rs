@@ -55,7 +55,7 @@ static FRAME: LazyLock<Regex> = LazyLock::new(|| {
 
 /// A trace as its exception and top frames, and any other text as its first lines.
 fn condense(text: &str) -> Cow<'_, str> {
-    if text.len() <= 200 && text.lines().nth(3).is_none() {
+    if text.len() <= 200 && text.bytes().filter(|&byte| byte == b'\n').count() < 3 {
         return text.into();
     }
     let lines: Vec<_> =

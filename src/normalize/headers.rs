@@ -4,13 +4,20 @@ use http::{HeaderMap, StatusCode};
 
 use crate::wire::headers;
 
-/// Removes what describes the old body or the backend's insides. All else stays, every line of it.
-pub fn keep_for_envelope(headers: &mut HeaderMap, status: StatusCode) {
-    let in_range = status == StatusCode::RANGE_NOT_SATISFIABLE;
-    headers::strip(headers, |name| match name {
-        "content-range" => !in_range,
-        _ => describes_body(name) || is_banner(name),
-    });
+/// Every line of every header, but those that describe the old body or the backend's insides.
+pub fn keep_for_envelope(received: &HeaderMap, status: StatusCode) -> HeaderMap {
+    let named: Vec<_> = headers::named_by_connection(received).collect();
+    let mut kept = HeaderMap::with_capacity(12);
+    for (name, value) in received {
+        let stays = match name.as_str() {
+            "content-range" => status == StatusCode::RANGE_NOT_SATISFIABLE,
+            name => !headers::is_hop_by_hop(name) && !describes_body(name) && !is_banner(name),
+        };
+        if stays && !named.contains(name) {
+            kept.append(name, value.clone());
+        }
+    }
+    kept
 }
 
 fn describes_body(name: &str) -> bool {

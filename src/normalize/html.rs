@@ -1,7 +1,10 @@
 //! An HTML page as the lines that a person would see. No tree is built, so nesting costs nothing.
+//!
+//! A full HTML5 tokenizer takes a quarter of all the work of a rewritten error, and finding text
+//! needs little of one. Where this reads a page differently from a browser, markup ends up in a
+//! line, and the screen then withholds that line.
 
-use html5gum::emitters::callback::{CallbackEmitter, CallbackEvent};
-use html5gum::{Span, Tokenizer};
+use std::borrow::Cow;
 
 /// What kind of element a line stands in.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,17 +27,13 @@ pub struct Page {
 impl Page {
     pub fn parse(source: &str) -> Self {
         let mut builder = Builder::default();
-        let mut emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, _: Span<()>| {
-            match event {
-                CallbackEvent::OpenStartTag { name } => builder.tag(name, true),
-                CallbackEvent::EndTag { name } => builder.tag(name, false),
-                CallbackEvent::String { value } => builder.text(value),
-                _ => {}
-            }
-            None::<std::convert::Infallible>
-        });
-        emitter.naively_switch_states(true);
-        let Ok(()) = Tokenizer::new_with_emitter(source, emitter).finish();
+        builder.page.text.reserve(source.len().min(1024));
+        let mut rest = source;
+        while let Some((text, markup)) = split_at_markup(rest) {
+            builder.text(text);
+            rest = builder.markup(markup);
+        }
+        builder.text(rest);
         builder.end_line();
         builder.page
     }
@@ -60,7 +59,63 @@ struct Builder {
     furniture: usize,
 }
 
+/// The text before the next `<` that begins markup, and what follows that `<`.
+fn split_at_markup(source: &str) -> Option<(&str, &str)> {
+    let begins_markup = |pair: &[u8]| {
+        pair[0] == b'<' && (pair[1].is_ascii_alphabetic() || b"/!?".contains(&pair[1]))
+    };
+    let at = source.as_bytes().windows(2).position(begins_markup)?;
+    Some((&source[..at], &source[at + 1..]))
+}
+
+/// What follows the `>` that ends a tag. One inside a quoted attribute does not.
+fn after_tag(tag: &str) -> &str {
+    let (mut quote, mut previous) = (None, 0);
+    let end = tag.bytes().position(|byte| {
+        match (quote, byte) {
+            (None, b'"' | b'\'') if previous == b'=' => quote = Some(byte),
+            (Some(open), _) if open == byte => quote = None,
+            _ => {}
+        }
+        previous = byte;
+        quote.is_none() && byte == b'>'
+    });
+    end.map_or("", |end| &tag[end + 1..])
+}
+
+/// Splits before the end tag of an element in which `<` begins no other markup.
+fn split_at_end<'a>(content: &'a str, name: &[u8]) -> (&'a str, &'a str) {
+    let bytes = content.as_bytes();
+    let closes = |&at: &usize| {
+        bytes.get(at + 2..at + 2 + name.len()).is_some_and(|it| it.eq_ignore_ascii_case(name))
+            && bytes[at + 1] == b'/'
+    };
+    content.split_at(memchr::memchr_iter(b'<', bytes).find(closes).unwrap_or(bytes.len()))
+}
+
 impl Builder {
+    /// Takes the comment or tag at the start of `source`, and gives what follows it.
+    fn markup<'a>(&mut self, source: &'a str) -> &'a str {
+        if let Some(comment) = source.strip_prefix("!--") {
+            return comment.split_once("-->").map_or("", |(_, rest)| rest);
+        }
+        let (opens, tag) = source.strip_prefix('/').map_or((true, source), |tag| (false, tag));
+        let (mut buffer, mut length) = ([0; 12], 0);
+        for (place, letter) in
+            buffer.iter_mut().zip(tag.bytes().take_while(u8::is_ascii_alphanumeric))
+        {
+            (*place, length) = (letter.to_ascii_lowercase(), length + 1);
+        }
+        let (name, rest) = (&buffer[..length], after_tag(&tag[length..]));
+        self.tag(name, opens);
+        if !opens || !matches!(name, b"script" | b"style" | b"textarea") {
+            return rest;
+        }
+        let (content, rest) = split_at_end(rest, name);
+        self.text(content);
+        rest
+    }
+
     fn tag(&mut self, name: &[u8], opens: bool) {
         let count =
             |open: &mut usize| *open = if opens { *open + 1 } else { open.saturating_sub(1) };
@@ -84,26 +139,30 @@ impl Builder {
         self.end_line();
     }
 
-    fn text(&mut self, bytes: &[u8]) {
-        if self.unseen > 0 || bytes.is_empty() {
+    fn text(&mut self, source: &str) {
+        if self.unseen > 0 || source.is_empty() {
             return;
         }
-        if bytes.trim_ascii().is_empty() && self.verbatim == 0 {
-            return self.pending_space = true;
-        }
-        for piece in String::from_utf8_lossy(bytes).split_inclusive(char::is_whitespace) {
-            let word = piece.trim_end();
-            if !word.is_empty() {
-                self.word(word);
-            }
-            self.pending_space |= word.len() < piece.len();
-            if self.verbatim > 0 && piece.ends_with('\n') {
+        let text = if source.contains('&') {
+            html_escape::decode_html_entities(source).replace('\u{a0}', " ").into()
+        } else {
+            Cow::Borrowed(source)
+        };
+        let mut start = 0;
+        for (at, byte) in text.bytes().enumerate().filter(|(_, byte)| byte.is_ascii_whitespace()) {
+            self.word(&text[start..at]);
+            (self.pending_space, start) = (true, at + 1);
+            if byte == b'\n' && self.verbatim > 0 {
                 self.end_line();
             }
         }
+        self.word(&text[start..]);
     }
 
     fn word(&mut self, word: &str) {
+        if word.is_empty() {
+            return;
+        }
         if std::mem::take(&mut self.pending_space) && self.line.is_some() {
             self.page.text.push(' ');
         }
@@ -140,7 +199,7 @@ pub fn opens(text: &str) -> bool {
 }
 
 pub fn has_tags(text: &str) -> bool {
-    text.starts_with('<') || text.split('<').skip(1).any(is_html_tag)
+    text.split('<').skip(1).any(is_html_tag)
 }
 
 /// Whether the text after a `<` begins with the name of a common HTML element.

@@ -55,10 +55,11 @@ impl Role {
             | b"defaultmessage" | b"mensaje" | b"mensagem" => Self::Message(0),
             b"detail" | b"usermessage" | b"displaymessage" | b"localizedmessage"
             | b"errordetail" => Self::Message(1),
-            b"description" | b"desc" | b"text" | b"explanation" | b"issue"
-            | b"hydradescription" => Self::Message(2),
-            b"statusmessage" | b"summary" | b"info" | b"responsemessage" | b"resultmessage"
-            | b"errorinfo" => Self::Message(4),
+            b"description" | b"desc" | b"text" | b"explanation" | b"hydradescription" => {
+                Self::Message(2)
+            }
+            b"statusmessage" | b"issue" | b"summary" | b"info" | b"responsemessage"
+            | b"resultmessage" | b"errorinfo" => Self::Message(4),
             b"title" | b"statustext" | b"errortitle" | b"hydratitle" => Self::Message(TITLE),
             b"error" | b"err" | b"reason" | b"fault" | b"problem" | b"failure" | b"errorreason" => {
                 Self::Either
@@ -89,6 +90,7 @@ impl Role {
             | b"invalidparameters"
             | b"invalidfields"
             | b"issues"
+            | b"problems"
             | b"messages"
             | b"errormessages"
             | b"modelstate"
@@ -129,6 +131,8 @@ impl Role {
             | b"uri" | b"links" | b"locations" | b"success" | b"ok" | b"recoveryactions"
             | b"codes" | b"documentationurl" | b"jsonrpc" | b"hostid" | b"allowed"
             | b"expected" | b"suggestions" => Self::Noise,
+            _ if key.ends_with(b"errorcode") => Self::Code(2),
+            _ if key.ends_with(b"errormessage") => Self::Message(1),
             _ => Self::Unknown,
         }
     }

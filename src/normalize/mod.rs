@@ -47,7 +47,7 @@ pub struct Policy {
 }
 
 pub struct Normalized {
-    /// Without headers: the caller moves the response's in, through [`keep_for_envelope`].
+    /// Without headers: the caller adds the response's, through [`keep_for_envelope`].
     pub problem: Box<Problem>,
     /// The index in the configuration of the rule that decided.
     pub rule: Option<usize>,

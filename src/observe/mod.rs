@@ -31,7 +31,7 @@ use self::sink::Sink;
 pub use self::sink::Target;
 
 /// How long the collector lets lines gather. It bounds both a line's delay and the wake-ups.
-const GATHER: Duration = Duration::from_millis(5);
+const GATHER: Duration = Duration::from_millis(10);
 
 /// The most of one round's lines that go to live viewers.
 const MOST_STREAMED: usize = 256 * 1024;

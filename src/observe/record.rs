@@ -60,15 +60,15 @@ pub struct AccessRecord<'a> {
 impl Request<'_> {
     fn begin<'b>(&self, out: &'b mut Vec<u8>, level: &str) -> Object<'b> {
         let mut line = Object::begin(out);
-        line.text("timestamp", self.timestamp.as_str());
-        line.text("level", level);
-        line.text("requestId", self.id);
+        line.token("timestamp", self.timestamp.as_str());
+        line.token("level", level);
+        line.token("requestId", self.id);
         line
     }
 
     fn write_target(&self, line: &mut Object<'_>) {
         line.optional("route", self.route);
-        line.text("method", clip(self.method, 32));
+        line.token("method", clip(self.method, 32));
         // Servlet containers put the session's ID in `;jsessionid=`.
         let session = self
             .path
@@ -80,7 +80,7 @@ impl Request<'_> {
     }
 
     fn write_client(&self, line: &mut Object<'_>) {
-        line.text("clientIp", self.client_ip);
+        line.token("clientIp", self.client_ip);
         let tenths = u64::try_from(self.duration.as_micros() / 100).unwrap_or(u64::MAX);
         let out = line.member("durationMs");
         json::number(out, tenths / 10);
@@ -97,11 +97,11 @@ impl ErrorRecord<'_> {
         let mut line =
             self.request.begin(out, if self.request.status >= 500 { "error" } else { "warn" });
         line.text("source", self.source);
-        line.text("origin", if self.from_upstream { "upstream" } else { "gateway" });
+        line.token("origin", if self.from_upstream { "upstream" } else { "gateway" });
         self.request.write_target(&mut line);
-        line.text("code", self.code);
-        line.text("category", self.category);
-        line.text("severity", self.severity);
+        line.token("code", self.code);
+        line.token("category", self.category);
+        line.token("severity", self.severity);
         line.text("message", self.message);
         let mut digits = [b'"'; 18];
         // The sizes match, which is all that could fail.
@@ -142,22 +142,30 @@ impl ErrorRecord<'_> {
 
 /// The words of `text`, less those that have a digit, name a day or a month, or were masked.
 fn skeleton(text: &str, out: &mut Vec<u8>) {
-    const CALENDAR: &[&[u8]] = &[
+    const CALENDAR: &[&[u8; 3]] = &[
         b"Mon", b"Tue", b"Wed", b"Thu", b"Fri", b"Sat", b"Sun", b"Jan", b"Feb", b"Mar", b"Apr",
         b"May", b"Jun", b"Jul", b"Aug", b"Sep", b"Oct", b"Nov", b"Dec",
     ];
-    let separates = |byte: &u8| {
-        byte.is_ascii() && !byte.is_ascii_alphanumeric() && !matches!(byte, b'-' | b'_')
-    };
-    for word in text.as_bytes().split(separates).filter(|word| !word.is_empty()) {
-        if !word.is_ascii() {
-            // Without spaces, a whole sentence is one word.
-            out.extend(word.iter().filter(|byte| !byte.is_ascii()));
-        } else if !word.iter().any(u8::is_ascii_digit)
-            && word != b"masked"
-            && !(word.len() == 3 && CALENDAR.contains(&word))
-        {
-            out.extend_from_slice(word);
+    let (mut word_start, mut has_digit) = (out.len(), false);
+    out.reserve(text.len());
+    for byte in text.bytes().chain([b' ']) {
+        match byte {
+            b'a'..=b'z' | b'A'..=b'Z' | b'-' | b'_' => out.push(byte),
+            b'0'..=b'9' => has_digit = true,
+            _ => {
+                let word = &out[word_start..];
+                if has_digit
+                    || word == b"masked"
+                    || word.try_into().is_ok_and(|word| CALENDAR.contains(&word))
+                {
+                    out.truncate(word_start);
+                }
+                // A script without spaces has no words to tell apart, so all of it stays.
+                if !byte.is_ascii() {
+                    out.push(byte);
+                }
+                (word_start, has_digit) = (out.len(), false);
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What becomes of a backend's response: passed on, wrapped, tunnelled, or read as an error.
 
 use bytes::Bytes;
-use http::header::{CONNECTION, CONTENT_TYPE, LOCATION, UPGRADE};
+use http::header::{CONNECTION, CONTENT_TYPE, UPGRADE};
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
 use hyper::ext::ReasonPhrase;
 
@@ -11,9 +11,9 @@ use super::reply::Content;
 use super::wrap;
 use crate::envelope::{Code, Outcome};
 use crate::guard::Cors;
-use crate::normalize::{self, Received};
-use crate::routing::Match;
-use crate::upstream::{Download, Failure, redirect};
+use crate::normalize::{self, Normalized, Received};
+use crate::routing::{Match, Route};
+use crate::upstream::{Download, redirect};
 use crate::wire::headers;
 
 /// A preflight is answered wherever the path has a route, whatever methods that route takes.
@@ -31,59 +31,55 @@ pub fn preflight(
     Ok(response)
 }
 
-pub async fn from_upstream(
-    mut response: Response<Download>,
+/// Fails with the backend's error, if that is what the response is and the route rewrites it.
+pub async fn look_for_error(
+    response: &mut Response<Download>,
     gateway: &Gateway,
-    found: Match<'_>,
+    route: &Route,
     exchange: &Exchange,
-) -> Outcome<Response<Content>> {
-    let (status, route) = (response.status(), found.route);
+) -> Outcome<()> {
     if gateway.cors.is_some() {
         Cors::erase(response.headers_mut());
     }
-    if status == StatusCode::SWITCHING_PROTOCOLS {
-        return Box::pin(switch_protocols(response, exchange)).await;
-    }
-    let (failed, policy) = (status.as_u16() >= 400, &gateway.policies[route.service]);
-    if (failed || policy.rules.names(status)) && route.rewrite && !is_exempt(&response) {
-        let (bytes, complete) = response
-            .body_mut()
-            .read_ahead(normalize::MOST_BYTES, gateway.errors.body_timeout.0)
-            .await;
-        let reason = response.extensions().get().map(ReasonPhrase::as_bytes);
-        let received =
-            Received { status, reason, headers: response.headers(), body: &bytes, complete };
-        if let Some(normalize::Normalized { mut problem, .. }) =
-            normalize::normalize(received, policy, &gateway.envelopes.catalog)
-        {
-            problem.headers = std::mem::take(response.headers_mut());
-            normalize::keep_for_envelope(&mut problem.headers, problem.status);
-            return Err(problem);
+    let (status, policy) = (response.status(), &gateway.policies[route.service]);
+    let failed = status.as_u16() >= 400;
+    if !(failed || policy.rules.names(status)) || !route.rewrite || is_exempt(response) {
+        if failed {
+            exchange.report(&normalize::untouched(status));
         }
+        return Ok(());
+    }
+    let (bytes, complete) =
+        response.body_mut().read_ahead(normalize::MOST_BYTES, gateway.errors.body_timeout.0).await;
+    let reason = response.extensions().get().map(ReasonPhrase::as_bytes);
+    let received = Received { status, reason, headers: response.headers(), body: &bytes, complete };
+    let Some(Normalized { mut problem, .. }) =
+        normalize::normalize(received, policy, &gateway.envelopes.catalog)
+    else {
         response.body_mut().unread(bytes);
-    } else if failed {
-        exchange.report(&normalize::untouched(status));
-    }
+        return Ok(());
+    };
+    problem.headers = normalize::keep_for_envelope(response.headers(), problem.status);
+    Err(problem)
+}
 
+pub fn pass_on(
+    mut response: Response<Download>,
+    found: Match<'_>,
+    exchange: &Exchange,
+) -> Response<Content> {
     headers::strip(response.headers_mut(), |_| false);
-    if let Some(endpoint) = exchange
-        .attempts
-        .endpoint()
-        .filter(|it| found.stripped > 0 || !it.url.base_path().is_empty())
-        && response.headers().contains_key(LOCATION)
+    if let Some(endpoint) = exchange.attempts.endpoint()
+        && (found.stripped > 0 || !endpoint.url.base_path().is_empty())
     {
-        redirect::restore_prefix(
-            response.headers_mut(),
-            &exchange.uri.path()[..found.stripped],
-            &endpoint.url,
-            exchange.host(),
-        );
+        let prefix = &exchange.uri.path()[..found.stripped];
+        redirect::restore_prefix(response.headers_mut(), prefix, &endpoint.url, exchange.host());
     }
-    Ok(if route.wrap_success {
-        wrap::wrap(response, route, exchange)
+    if found.route.wrap_success {
+        wrap::wrap(response, found.route, exchange)
     } else {
         response.map(Content::Streamed)
-    })
+    }
 }
 
 /// gRPC has errors of its own, and an event stream must not be held back while a rule waits for it.
@@ -96,12 +92,12 @@ fn is_exempt(response: &Response<Download>) -> bool {
         || (response.status().as_u16() < 400 && streams())
 }
 
-async fn switch_protocols(
+pub async fn switch_protocols(
     response: Response<Download>,
     exchange: &Exchange,
 ) -> Outcome<Response<Content>> {
     let (mut head, body) = response.into_parts();
-    exchange.client.tunnel.replace(Some(body.into_tunnel().await.map_err(Failure::into_problem)?));
+    exchange.client.tunnel.replace(Some(body.into_tunnel().await?));
     let protocol = head.headers.remove(UPGRADE);
     headers::strip(&mut head.headers, |_| false);
     head.headers.extend(protocol.map(|protocol| (UPGRADE, protocol)));

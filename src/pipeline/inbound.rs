@@ -12,9 +12,12 @@ use crate::envelope::{Code, Outcome, Problem};
 use crate::routing::{Match, Router};
 use crate::upstream::{Outbound, forward};
 use crate::wire::headers::{self, X_REQUEST_ID};
+use crate::wire::text::ByteSet;
 
 pub const LONGEST_HEAD: usize = 64 * 1024;
 pub const LONGEST_TARGET: usize = 16 * 1024;
+
+static IN_HOST: ByteSet = ByteSet::alphanumeric_and(b".-:_[]~");
 
 /// The headers that the gateway itself needs after the request has gone on.
 #[derive(Default)]
@@ -120,16 +123,16 @@ impl Inbound {
         if target + self.size > LONGEST_HEAD {
             return Err(too_long(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE));
         }
-        let is_host = |host: &HeaderValue| {
-            host.as_bytes().iter().all(|it| it.is_ascii_alphanumeric() || b".-:_[]~".contains(it))
-        };
+
         let flaw = match &exchange.noted.host {
             _ if self.flaw.is_some() => self.flaw,
             _ if exchange.method == Method::CONNECT => Some("CONNECT is not supported"),
             _ if !exchange.uri.path().starts_with('/') => {
                 Some("the request's target is not a path")
             }
-            Some(host) => (!is_host(host)).then_some("the Host is not a host and port"),
+            Some(host) => {
+                (!IN_HOST.has_all(host.as_bytes())).then_some("the Host is not a host and port")
+            }
             None => (exchange.version == Version::HTTP_11).then_some("the request has no Host"),
         };
         flaw.map_or(Ok(()), |flaw| Err(Problem::refusal(Code::INVALID, flaw)))
@@ -150,8 +153,8 @@ impl Inbound {
     }
 
     /// The gateway's own headers go on last, so that `Connection` cannot have them removed.
-    pub fn forward(self, found: Match<'_>, exchange: &Exchange) -> Outcome<Outbound> {
-        let Self { mut headers, upgrade, takes_trailers, .. } = self;
+    pub fn forward(&mut self, found: Match<'_>, exchange: &Exchange) -> Outcome<Outbound> {
+        let (mut headers, upgrade) = (std::mem::take(&mut self.headers), self.upgrade.take());
         let (prefix, rest) = exchange.uri.path().split_at(found.stripped);
         let target = match exchange.uri.path_and_query() {
             Some(target) if prefix.is_empty() && target.as_str().starts_with('/') => target.clone(),
@@ -166,6 +169,8 @@ impl Inbound {
             // RFC 9113 §8.2.3: HTTP/2 may split the cookies, and HTTP/1.1 servers expect one line.
             headers::join(&mut headers, COOKIE, "; ", None);
         }
+        // Room for all that is added here, so that the map grows once at most.
+        headers.reserve(5);
         headers.insert(X_REQUEST_ID, exchange.id.clone());
         forward::announce(
             &mut headers,
@@ -173,7 +178,7 @@ impl Inbound {
             exchange.noted.host.as_ref(),
             prefix,
         );
-        if takes_trailers {
+        if self.takes_trailers {
             headers.insert(TE, HeaderValue::from_static("trailers"));
         }
         if found.route.wrap_success {
@@ -186,7 +191,7 @@ impl Inbound {
         Ok(Outbound {
             method: exchange.method.clone(),
             target,
-            headers,
+            headers: headers.into(),
             upload: exchange.upload.clone(),
             client: exchange.address,
             upgrade: upgrade.is_some(),

@@ -8,6 +8,7 @@ use http_body::{Body, Frame, SizeHint};
 
 use super::exchange::Exchange;
 use super::wrap::Wrapping;
+use crate::envelope::Problem;
 use crate::upstream::{Download, Failure};
 
 pub enum Content {
@@ -31,7 +32,7 @@ impl Reply {
     /// The response has begun, so all that is left is to log the failure and to abort, so that
     /// the client cannot take the part for the whole.
     fn fail(&mut self, failure: Failure, cx: &Context<'_>) {
-        let problem = failure.into_problem();
+        let problem = Box::<Problem>::from(failure);
         self.exchange.report(&problem);
         self.exchange.conclude(problem.status);
         self.content = Content::Failed;

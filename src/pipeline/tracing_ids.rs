@@ -6,13 +6,13 @@ use http::HeaderValue;
 use uuid::Builder;
 use uuid::fmt::Hyphenated;
 
+use crate::wire::text::ByteSet;
 use crate::wire::time::{millis, unix_now};
 
 /// The client's own ID if it is safe in a header, a log and a URL, else a new UUIDv7.
 pub fn request_id(given: Option<&HeaderValue>) -> HeaderValue {
-    let allowed = |byte: &u8| byte.is_ascii_alphanumeric() || b"._:=+/@-".contains(byte);
-    let valid =
-        |id: &&HeaderValue| (1..=128).contains(&id.len()) && id.as_bytes().iter().all(allowed);
+    static ALLOWED: ByteSet = ByteSet::alphanumeric_and(b"._:=+/@-");
+    let valid = |id: &&HeaderValue| (1..=128).contains(&id.len()) && ALLOWED.has_all(id.as_bytes());
     given.filter(valid).cloned().unwrap_or_else(generate)
 }
 

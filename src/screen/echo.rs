@@ -37,7 +37,7 @@ pub fn drop_from_reason<'a>(
         let subject = text.split_once(" is ").filter(|(number, _)| number.parse::<f64>().is_ok());
         text = subject.map(|(_, rest)| format!("{SUBJECT} is {rest}")).map_or(text, Cow::Owned);
     }
-    if text.contains(is_quote) {
+    if text.bytes().any(|byte| matches!(byte, b'\'' | b'"' | b'`' | 0x80..)) {
         text = without_subject(&text, ABOUT_VALUES, &[field]).map_or(text, Cow::Owned);
         text = without_quotations(&text, field, submitted).map_or(text, Cow::Owned);
     }

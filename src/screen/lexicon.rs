@@ -100,7 +100,7 @@ const WORDS: &[(Class, &str)] = &[
     ),
     (
         Class::DatabaseObject,
-        "alias column constraint database entity keyspace model relation sequence table tablespace trigger",
+        "alias column database entity keyspace model relation sequence table tablespace trigger",
     ),
     (
         Class::Determiner,
@@ -138,7 +138,7 @@ const WORDS: &[(Class, &str)] = &[
     (
         Class::Jargon,
         "aof args argv arity async autoincrement autoload await awaitable backtrace bigint \
-         bignum blob btree builtin bytearray bytecode callable callables cgroup chmod cipher \
+         bignum blob btree builtin bytearray bytecode callable constraint callables cgroup chmod cipher \
          ciphers ciphertext classpath codec coercion collation comparator constructor coroutine \
          ctypes daemon dataclass dataframe dbapi ddl dealloc deallocate decrypt decryption \
          dereference descriptor deserializer destructure dict dicts dispatcher dtype dunder \
@@ -226,14 +226,17 @@ const WORDS: &[(Class, &str)] = &[
          pm properties py pyc rb rs ru scala sh so sock sql sqlite sqlite3 swift toml ts tsx twig \
          vb vue war yaml yml",
     ),
-    (Class::SqlKeyword, "constraint distinct foreign having join null unique varchar where"),
+    (
+        Class::SqlKeyword,
+        "by conflict distinct exists foreign having index insert join null returning select table unique where",
+    ),
     (Class::SqlVerb, "alter create delete drop insert select truncate update"),
     (
         Class::Technical,
         "adapter aggregate alias allocate allocation ambiguous assertion assignment backend \
          binding buffer buffering buffers cache callback cast checkpoint class clause closure \
          cluster coerce column columns compilation compile compiling compress compression \
-         concatenate config constant constraint context conversion cursor database datetimes \
+         concatenate config constant context conversion cursor database datetimes \
          declaration declared decode decoder decoding dependency digest driver encoder entity \
          eof exception execute executing execution expression float frame frozen function \
          functions generator global handler hash immutable implemented import index indexes \

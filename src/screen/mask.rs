@@ -11,7 +11,7 @@ use regex::Regex;
 
 use super::token::Shape;
 use super::{RawText, Reason, echo, secrets};
-use crate::wire::text::{self, clip};
+use crate::wire::text::{self, ByteSet, clip};
 
 const HIDDEN: &str = "[masked]";
 
@@ -101,7 +101,8 @@ fn hide(text: &str, ranges: impl Iterator<Item = Range<usize>>) -> Option<String
 
 /// Tokens that look like keys or passwords wherever they stand, or like a value after "password".
 fn secret_tokens(text: &str) -> impl Iterator<Item = Range<usize>> {
-    let outside = |byte: &u8| !byte.is_ascii_alphanumeric() && !b"-_.$/+\\!#".contains(byte);
+    static INSIDE: ByteSet = ByteSet::alphanumeric_and(b"-_.$/+\\!#");
+    let outside = |byte: &u8| !INSIDE.has(*byte);
     let (mut offset, mut previous) = (0, 0..0);
     text.as_bytes().split(outside).filter_map(move |piece| {
         let range = offset..offset + piece.len();
@@ -120,7 +121,7 @@ fn is_secret_token(token: &str, before: &str) -> bool {
     if !token.bytes().any(|byte| byte.is_ascii_digit()) {
         return token.len() >= 12 && secrets::has_known_prefix(token);
     }
-    if secrets::has_known_prefix(token) || (secrets::is_secret_name(before) && !token.contains('/'))
+    if secrets::has_known_prefix(token) || (!token.contains('/') && secrets::is_secret_name(before))
     {
         return true;
     }

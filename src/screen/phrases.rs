@@ -63,7 +63,7 @@ const RUNTIME: &str = "cannot read propert|cannot set propert|cannot destructure
     missing template|no route matches|debug mode|debug = true|developer mode|most recent call|\
     object='|an exception|exception occurred|exception was|exception:|can't compare|cannot compare|can't convert|can't subtract|can't multiply|can't modify|cannot be interpreted as|is not implemented for|internal error|exception in|\
     when calling the|undefined local|could not be parsed at index|unparseable date|parsing time|\
-    reflect:|json:|http:|yaml:|xml:|gob:|template:|exec:|syscall|unmarshal|deserializ|\
+    reflect:|json:|http:|yaml:|xml:|gob:|template:|exec:|syscall|unmarshal|\
     serializable|object cannot|takes no arguments|concurrent map|concurrent modification|\
     event loop|coroutine|no static resource|is not a valid identifier|not an instance of|\
     must be str|must be a string, a bytes|bytes-like|string or bytes|not all arguments converted|\

@@ -9,6 +9,9 @@ use super::token::Shape;
 
 /// Whether a field or a key of this name holds a secret.
 pub fn is_secret_name(name: &str) -> bool {
+    if name.bytes().all(|byte| byte.is_ascii_lowercase()) {
+        return name == "pan" || lexicon::is(name, Class::Credential);
+    }
     let mut after_kind = false;
     let mut after_card = false;
     words(name).any(|word| {
@@ -69,7 +72,9 @@ pub fn has_known_prefix(token: &str) -> bool {
         let worded = token.bytes().all(|byte| byte.is_ascii_lowercase() || b"_-".contains(&byte));
         !worded || token.starts_with("sk") || token.contains("_live_") || token.contains("_test_")
     };
-    token.len() >= 12 && PREFIXES.iter().any(|prefix| token.starts_with(prefix)) && keyed()
+    let begins =
+        |prefix: &&str| token.as_bytes()[0] == prefix.as_bytes()[0] && token.starts_with(prefix);
+    token.len() >= 12 && PREFIXES.iter().any(begins) && keyed()
 }
 
 pub fn is_uuid(text: &str) -> bool {
@@ -118,7 +123,9 @@ pub fn mixed_shape(text: &str) -> Result<Shape, Reason> {
 /// Where `text` has a payment card's number or a US social security number.
 pub fn personal_numbers(text: &str) -> impl Iterator<Item = Range<usize>> {
     let bytes = text.as_bytes();
-    let mut at = 0;
+    // Counting is far quicker than searching, and most text has too few digits.
+    let mut at =
+        if bytes.iter().filter(|byte| byte.is_ascii_digit()).count() < 9 { bytes.len() } else { 0 };
     std::iter::from_fn(move || {
         loop {
             let start = at + bytes[at..].iter().position(u8::is_ascii_digit)?;

@@ -55,8 +55,7 @@ pub fn check(text: &str, context: Context<'_>, about: About) -> Result<(), Reaso
         return Err(Reason::Secret);
     }
     let words = read(text, context)?;
-    // A lone quoted name is how Python prints a KeyError.
-    if matches!(words.as_slice(), [only] if only.token.quoted) {
+    if is_printed_value(text, &words) {
         return Err(Reason::Runtime);
     }
     for (at, word) in words.iter().enumerate() {
@@ -102,7 +101,7 @@ fn read<'a>(text: &'a str, context: Context<'_>) -> Result<Vec<Word<'a>>, Reason
         in_pattern |= words.last().is_some_and(|before| begins_pattern(before, token));
         let is_field = || context.fields.iter().any(|it| split::names_field(token.text, it));
         let mut classes = lexicon::classes(token.text);
-        if token.text.contains('-')
+        if token.text.bytes().any(|byte| byte == b'-')
             && token.text.split('-').any(|part| lexicon::is(part, Class::Technical))
         {
             classes = classes.with(Class::Technical);
@@ -127,7 +126,9 @@ fn read<'a>(text: &'a str, context: Context<'_>) -> Result<Vec<Word<'a>>, Reason
 fn is_version(before: Option<&Word<'_>>, token: Token<'_>) -> bool {
     token.text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.')
         && before.is_some_and(|it| {
-            ["version", "build", "release", "section"].iter().any(|cue| it.token.is(cue))
+            ["version", "build", "release", "section", "firmware"]
+                .iter()
+                .any(|cue| it.token.is(cue))
         })
 }
 
@@ -170,6 +171,19 @@ fn in_company(
     }
 }
 
+/// An exception printed with its arguments: `'name'`, `(1136, "…")`, `['…']`, or "Error 1136: …".
+fn is_printed_value(text: &str, words: &[Word<'_>]) -> bool {
+    let bracketed = (text.starts_with('(') && text.ends_with(')'))
+        || (text.starts_with('[') && text.ends_with(']'));
+    match words {
+        [only] if only.token.quoted => true,
+        [label, number, ..] if label.token.is("error") && number.shape == Shape::Number => {
+            number.token.text.len() >= 4
+        }
+        _ => bracketed && text.contains(split::is_quote),
+    }
+}
+
 /// Whether some identifier is the program's own. A field's name shows itself by its ending, or by
 /// a sentence that complains about input and has nothing technical in it.
 fn has_variable(words: &[Word<'_>], about_field: bool) -> bool {
@@ -193,15 +207,16 @@ fn has_variable(words: &[Word<'_>], about_field: bool) -> bool {
     })
 }
 
-/// "Choices are: id, is_admin" is how an ORM gives away a table's columns.
+/// "Choices are: id, `is_admin`" is how an ORM gives away a table's columns.
 fn lists_internal_names(words: &[Word<'_>]) -> bool {
     let offers = |word: &Word<'_>| {
         ["allowed", "available", "choices", "known", "possible"].iter().any(|it| word.token.is(it))
     };
     let is_column =
         |word: &Word<'_>| word.shape == Shape::Identifier && word.token.text.contains('_');
-    let list = &words[words.iter().position(offers).unwrap_or(words.len())..];
-    list.iter().any(is_column) && list.iter().any(|word| word.token.whole.ends_with(','))
+    let Some(end) = words.iter().rposition(is_column) else { return false };
+    let list = &words[words[..end].iter().position(offers).unwrap_or(words.len())..];
+    list.iter().any(|word| word.token.whole.ends_with(','))
 }
 
 /// A name and its version, as in "Gadget 4.2.1" or "Gadget2 0.4".
@@ -229,11 +244,14 @@ fn names_database_object(
     else {
         return false;
     };
-    let bare = before.is_none_or(|it| {
-        ["for", "on", "of", "in", "into", "from", "to"].iter().any(|cue| it.token.is(cue))
-    });
+    let bare = noun.token.is("column")
+        || before.is_none_or(|it| {
+            ["for", "on", "of", "in", "into", "from", "to"].iter().any(|cue| it.token.is(cue))
+        });
     let worded =
         name.has(Class::Ordinary) || name.token.text.len() <= 4 || name.shape == Shape::Label;
+    // A spreadsheet's column has a number or a letter.
+    let worded = worded && (!noun.token.is("column") || name.token.text.len() <= 2);
     name.token.quoted
         || name.token.text.contains(['_', '.'])
         || (bare && !worded && !is_inflected(name.token.text))
@@ -261,7 +279,8 @@ fn is_sql(verb: &Word<'_>, rest: &[Word<'_>]) -> bool {
 fn names_secret(words: &[Word<'_>], at: usize) -> bool {
     let word = &words[at];
     let kind = || at > 0 && words[at - 1].has(Class::KeyKind);
-    let compound = word.shape == Shape::Identifier || word.token.text.contains(['-', '_', '.']);
+    let compound = word.shape == Shape::Identifier
+        || word.token.text.bytes().any(|byte| b"-_.".contains(&byte));
     word.has(Class::Credential)
         || (word.token.is("key") && kind())
         || (compound && secrets::is_secret_name(word.token.text))

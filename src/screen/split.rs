@@ -35,22 +35,38 @@ pub fn is_quote(character: char) -> bool {
     matches!(character, '\'' | '"' | '`' | '‘' | '’' | '“' | '”' | '„' | '«' | '»' | '「' | '」')
 }
 
-pub fn tokens(text: &str) -> impl Iterator<Item = Token<'_>> {
-    let pieces = text.split(separates).flat_map(|piece| piece.split_inclusive(','));
-    pieces.filter(|piece| !piece.is_empty()).map(|whole| {
-        let opened = whole.trim_start_matches(|it| is_quote(it) || matches!(it, '(' | '['));
-        let mut text = opened.trim_end_matches(|it| {
-            is_quote(it) || matches!(it, '.' | ',' | ';' | ':' | '!' | '?' | ')' | ']')
-        });
-        // The bracket of `items[0]` or `call()` belongs to the token.
-        if opened[text.len()..].starts_with([']', ')'])
-            && text.rfind(['[', '(']) > text.rfind([']', ')'])
-        {
-            text = &opened[..=text.len()];
-        }
-        let quoted = whole[..whole.len() - opened.len()].contains(is_quote);
-        Token { text, whole, quoted }
+pub fn tokens(mut text: &str) -> impl Iterator<Item = Token<'_>> {
+    std::iter::from_fn(move || {
+        text = text.trim_start_matches(separates);
+        // Most tokens are a plain word and a space.
+        let plain =
+            text.bytes().position(|byte| !byte.is_ascii_alphanumeric()).unwrap_or(text.len());
+        let end = match text[plain..].char_indices().find(|&(_, it)| it == ',' || separates(it)) {
+            Some((at, found)) => plain + at + usize::from(found == ','),
+            None => text.len(),
+        };
+        let whole;
+        (whole, text) = text.split_at(end);
+        (end > 0).then(|| {
+            if end == plain { Token { text: whole, whole, quoted: false } } else { peel(whole) }
+        })
     })
+}
+
+/// Sets the punctuation around a token apart.
+fn peel(whole: &str) -> Token<'_> {
+    let opened = whole.trim_start_matches(|it| is_quote(it) || matches!(it, '(' | '['));
+    let mut text = opened.trim_end_matches(|it| {
+        is_quote(it) || matches!(it, '.' | ',' | ';' | ':' | '!' | '?' | ')' | ']')
+    });
+    // The bracket of `items[0]` or `call()` belongs to the token.
+    if opened[text.len()..].starts_with([']', ')'])
+        && text.rfind(['[', '(']) > text.rfind([']', ')'])
+    {
+        text = &opened[..=text.len()];
+    }
+    let quoted = whole[..whole.len() - opened.len()].contains(is_quote);
+    Token { text, whole, quoted }
 }
 
 /// The words of `snake_case`, `kebab-case`, `dotted.path` or `camelCase`.

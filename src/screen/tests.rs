@@ -34,6 +34,7 @@ You need the orders:write scope
 PayPal isn't available in Europe/Paris
 Status must be one of 'OPEN', 'IN_PROGRESS' or 'DONE'
 Value should match pattern '^[A-Z]{2,3}-\d+$'
+Row 3, column B is empty
 Table 12 is already reserved
 Cannot update the order after it has shipped
 See https://docs.example.com/limits for 3 item(s)
@@ -65,6 +66,9 @@ feature gate new_checkout is off
 db_session is required
 column reference is ambiguous
 more than one subquery
+(1205, "Try restarting")
+Error 1213: try again
+Column count is wrong
 Gadget 4.2.1 is running
 'NoneType' object has no attribute 'id'
 sql: no rows in result set

@@ -31,6 +31,9 @@ pub fn shape(token: &str) -> Result<Shape, Reason> {
     {
         return if bytes.len() > 40 { Err(Reason::Secret) } else { Ok(Shape::Word) };
     }
+    if !bytes.is_empty() && bytes.iter().all(u8::is_ascii_digit) {
+        return Ok(Shape::Number);
+    }
     if !token.contains(char::is_alphanumeric) {
         let code = ["{", "}", "\\", "=>", "->", "::", "^^", "</", "/>", "../"];
         return if code.iter().any(|it| token.contains(it)) {

@@ -12,7 +12,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
 use crate::pipeline::Client;
-use crate::wire::stream::Stream;
+use crate::wire::batched::Batched;
 
 /// What is known of an HTTP/1 connection between its requests.
 #[derive(Default)]
@@ -30,7 +30,7 @@ pub struct Traffic {
 /// hyper has no hook for its answer to an unparsable request. But that is the only thing that it
 /// writes when no response is owed, so it is dropped here, and an envelope is sent in its place.
 pub struct Watched {
-    pub stream: Stream,
+    pub stream: Batched,
     pub client: Rc<Client>,
     pub traffic: Rc<Traffic>,
 }

@@ -1,13 +1,11 @@
 //! An HTTP/1 connection from a client: its timers, and its ways of ending.
 
-use std::convert::Infallible;
 use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::{Poll, ready};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
-use futures_util::FutureExt;
 use http::StatusCode;
 use hyper::server::conn::http1::Builder;
 use hyper::service::service_fn;
@@ -19,6 +17,7 @@ use super::client_io::{Traffic, Watched};
 use crate::envelope::{Code, Problem};
 use crate::pipeline::{self, Client};
 use crate::wire::alarm::Alarm;
+use crate::wire::batched::Batched;
 use crate::wire::stream::Stream;
 
 /// In a drain, how long an idle connection stays open for a request that may be on its way.
@@ -41,10 +40,13 @@ pub async fn serve(client: &Rc<Client>, stream: Stream) -> Option<(Stream, Bytes
     let service = service_fn(|request| {
         traffic.owed.set(true);
         traffic.head_begun.set(false);
-        Box::pin(pipeline::handle(client, request).map(Ok::<_, Infallible>))
+        pipeline::handle(client, request)
     });
-    let io =
-        TokioIo::new(Watched { stream, client: Rc::clone(client), traffic: Rc::clone(&traffic) });
+    let io = TokioIo::new(Watched {
+        stream: Batched::new(stream),
+        client: Rc::clone(client),
+        traffic: Rc::clone(&traffic),
+    });
     let mut connection = Builder::new()
         .max_header_size(pipeline::LONGEST_HEAD)
         .max_buf_size(256 * 1024)
@@ -62,7 +64,10 @@ pub async fn serve(client: &Rc<Client>, stream: Stream) -> Option<(Stream, Bytes
     .await;
 
     let parts = connection.into_parts();
-    let (stream, unread) = (parts.io.into_inner().stream, parts.read_buf);
+    let (socket, unread) = (parts.io.into_inner().stream, parts.read_buf);
+    let patience =
+        if matches!(end, End::NotReading) { Duration::ZERO } else { client.patience.get() };
+    let stream = Box::pin(timeout(patience, socket.into_stream())).await.ok()??;
     if matches!(&end, End::Hyper(Err(error)) if error.is_parse_version_h2())
         && !client.has_spoken.get()
     {

@@ -1,6 +1,5 @@
 //! An HTTP/2 connection from a client: its limits and its timers.
 
-use std::convert::Infallible;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::rc::Rc;
@@ -8,7 +7,6 @@ use std::task::{Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::FutureExt;
 use hyper::server::conn::http2::Builder;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -47,8 +45,7 @@ impl<F: Future + 'static> hyper::rt::Executor<F> for Streams {
 /// `preface` is what was read while it was not yet known that the client speaks HTTP/2.
 pub async fn serve(client: &Rc<Client>, stream: Stream, preface: Bytes) {
     let own = Rc::clone(client);
-    let service =
-        service_fn(move |request| pipeline::handle(&own, request).map(Ok::<_, Infallible>));
+    let service = service_fn(move |request| pipeline::handle(&own, request));
     let mut builder = Builder::new(Streams(Rc::clone(&client.worker)));
     builder
         .timer(TokioTimer::new())

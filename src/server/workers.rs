@@ -8,14 +8,15 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use tokio::runtime::{Builder, LocalOptions};
 use tokio::sync::mpsc;
-use tokio::task::LocalSet;
 use tokio::time::{Instant, interval, sleep, timeout};
 
 use super::Release;
 use super::connection::{self, Sleepers};
 use crate::observe::Observer;
 use crate::pipeline::{Load, Worker};
+use crate::wire::batched;
 
 /// How often idle connections to backends are looked over.
 const SWEEP: Duration = Duration::from_millis(250);
@@ -41,22 +42,28 @@ impl Workers {
     ) -> io::Result<Self> {
         let loads: Arc<[Load]> = (0..count).map(|_| Load::default()).collect();
         let start = |index| {
-            let (sender, orders) = mpsc::unbounded_channel();
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            let (sender, mut orders) = mpsc::unbounded_channel();
             let (release, observer, loads) =
                 (Arc::clone(release), Arc::clone(observer), Arc::clone(&loads));
+            let (report, started) = std::sync::mpsc::sync_channel(1);
             std::thread::Builder::new().name(format!("worker-{index}")).spawn(move || {
-                let (tasks, mut orders) = (LocalSet::new(), orders);
-                tasks.block_on(&runtime, async {
+                let runtime = match Builder::new_current_thread()
+                    .enable_all()
+                    .build_local(LocalOptions::default())
+                {
+                    Ok(runtime) => runtime,
+                    Err(error) => return drop(report.send(error)),
+                };
+                drop(report);
+                runtime.block_on(async {
                     let worker = Worker::new(index, Arc::clone(&release.gateway), observer, loads);
                     work(worker, release, &mut orders).await;
                 });
                 // What is still in flight is dropped, and so logged, before the main thread is told.
-                let _runtime = runtime.enter();
-                drop(tasks);
+                drop(runtime);
                 drop(orders);
             })?;
-            Ok(sender)
+            started.recv().map_or(Ok(sender), Err)
         };
         Ok(Self { orders: (0..count).map(start).collect::<io::Result<_>>()?, loads })
     }
@@ -115,6 +122,8 @@ async fn work(
     mut release: Arc<Release>,
     orders: &mut mpsc::UnboundedReceiver<Order>,
 ) {
+    // One round may be more writes than tokio would let a task make before it yields.
+    tokio::task::spawn_local(tokio::task::coop::unconstrained(batched::send_rounds()));
     let connections = Rc::clone(&worker.connections);
     tokio::task::spawn_local(async move {
         let mut ticks = interval(SWEEP);

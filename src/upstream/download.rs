@@ -125,8 +125,11 @@ impl Download {
     pub async fn into_tunnel(mut self) -> Result<Tunnel, Failure> {
         let lost = || Failure::new(Kind::HungUp, "the backend hung up while switching protocols");
         let Some((Link::Http1(mut link), claim)) = self.lease.take() else { return Err(lost()) };
-        let switched =
-            tokio::time::timeout(self.patience, poll_fn(|cx| link.poll_upgraded(cx))).await;
+        let switching = async {
+            let (socket, early) = poll_fn(|cx| link.poll_upgraded(cx)).await?;
+            Some((socket.into_stream().await?, early))
+        };
+        let switched = tokio::time::timeout(self.patience, switching).await;
         let (backend, early) = switched.ok().flatten().ok_or_else(lost)?;
         Ok(Tunnel { backend, early, patience: self.patience, _claim: claim })
     }

@@ -67,11 +67,13 @@ impl Failure {
         };
         Self::new(kind, format!("{what}: {}", error_chain(error)))
     }
+}
 
-    pub fn into_problem(self) -> Box<Problem> {
+impl From<Failure> for Box<Problem> {
+    fn from(failure: Failure) -> Self {
         let unanswered = |status, code, why| Problem::new(status, code, Fault::Unanswered(why));
         let refusal = |code| Problem::refusal(code, "");
-        let problem = match self.kind {
+        let problem = match failure.kind {
             Kind::Unreachable(why) => unanswered(StatusCode::BAD_GATEWAY, Code::UNREACHABLE, why),
             Kind::NoEndpoint => unanswered(
                 StatusCode::SERVICE_UNAVAILABLE,
@@ -93,7 +95,7 @@ impl Failure {
             Kind::UploadMalformed => refusal(Code::INVALID),
             Kind::ClientLeft => Problem::abandoned(""),
         };
-        problem.because(self.cause)
+        problem.because(failure.cause)
     }
 }
 

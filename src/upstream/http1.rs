@@ -24,13 +24,14 @@ use tokio::time::Instant;
 use super::failure::Failure;
 use super::upload::Sending;
 use crate::wire::alarm::Alarm;
+use crate::wire::batched::Batched;
 use crate::wire::stream::Stream;
 
 pub struct Http1 {
     sender: SendRequest<Sending>,
     connection: Option<Connection<TokioIo<Forgiving>, Sending>>,
     /// The socket and its unread bytes, once HTTP is over on it.
-    remains: Option<(Stream, Bytes)>,
+    remains: Option<(Batched, Bytes)>,
     relay: Arc<Relay>,
     waker: Waker,
     pub alarm: Alarm,
@@ -66,7 +67,7 @@ impl Http1 {
             .allow_spaces_after_header_name_in_responses(true)
             .allow_obsolete_multiline_headers_in_responses(true);
         builder.ignore_invalid_headers_in_responses(true).max_buf_size(256 * 1024);
-        let handshake = builder.handshake(TokioIo::new(Forgiving(stream))).await;
+        let handshake = builder.handshake(TokioIo::new(Forgiving(Batched::new(stream)))).await;
         let (sender, connection) = handshake.map_err(|error| Failure::exchanging(&error))?;
         let relay = Arc::<Relay>::default();
         Ok(Box::new(Self {
@@ -161,7 +162,7 @@ impl Http1 {
     }
 
     /// After a 101, ready with the socket and what was read beyond the response's head.
-    pub fn poll_upgraded(&mut self, cx: &mut Context<'_>) -> Poll<Option<(Stream, Bytes)>> {
+    pub fn poll_upgraded(&mut self, cx: &mut Context<'_>) -> Poll<Option<(Batched, Bytes)>> {
         self.drive();
         if self.is_open() {
             self.wait(cx);
@@ -176,7 +177,7 @@ impl Http1 {
 /// A backend that refuses an upload answers and closes at once. The next write then fails, and
 /// hyper would report that rather than the 413 that is waiting to be read. The read side always
 /// ends the exchange, with the response or with the reset.
-struct Forgiving(Stream);
+struct Forgiving(Batched);
 
 fn forgive<T>(written: Poll<io::Result<T>>) -> Poll<io::Result<T>> {
     if matches!(written, Poll::Ready(Err(_))) { Poll::Pending } else { written }

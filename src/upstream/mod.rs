@@ -14,6 +14,7 @@ mod http1;
 mod http2;
 mod pool;
 pub mod redirect;
+mod replay;
 mod send;
 mod service;
 mod tunnel;

@@ -10,7 +10,7 @@ use std::task::Poll;
 use futures_util::future::Either;
 use http::header::{CONTENT_LENGTH, HOST, TRANSFER_ENCODING};
 use http::uri::{Authority, PathAndQuery};
-use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, Uri, Version};
+use http::{HeaderValue, Method, Request, Response, StatusCode, Uri, Version};
 use hyper::body::Incoming;
 use tokio::time::Instant;
 
@@ -18,6 +18,7 @@ use super::download::Download;
 use super::endpoint::Endpoint;
 use super::failure::{Failure, Kind};
 use super::pool::{Claim, Link, Pool, Slot};
+use super::replay::Replayable;
 use super::upload::{Sending, Upload};
 use crate::config::{Balance, Protocol};
 
@@ -25,7 +26,7 @@ use crate::config::{Balance, Protocol};
 pub struct Outbound {
     pub method: Method,
     pub target: PathAndQuery,
-    pub headers: HeaderMap,
+    pub headers: Replayable,
     pub upload: Upload,
     pub client: IpAddr,
     /// The client asked to switch protocols.
@@ -56,7 +57,7 @@ struct Setbacks {
 impl Pool {
     pub async fn send(
         &self,
-        request: &Outbound,
+        request: &mut Outbound,
         attempts: &mut Attempts,
         now: Instant,
     ) -> Result<Response<Download>, Failure> {
@@ -92,7 +93,7 @@ impl Pool {
     ) -> Option<Rc<Slot>> {
         let mut address = Vec::new();
         let key = match &self.service.settings.balance {
-            Balance::HashHeader(name) => request.headers.get(name).map(HeaderValue::as_bytes),
+            Balance::HashHeader(name) => request.headers.get(name),
             Balance::HashIp => write!(address, "{}", request.client).ok().map(|()| &*address),
             Balance::LeastRequests | Balance::RoundRobin => None,
         };
@@ -131,7 +132,7 @@ impl Pool {
     /// since the other idle ones are older than the one that just failed.
     async fn attempt(
         &self,
-        request: &Outbound,
+        request: &mut Outbound,
         slot: &Rc<Slot>,
         reuse_at: Option<Instant>,
     ) -> Result<Response<Download>, Failure> {
@@ -182,7 +183,7 @@ impl Pool {
     /// Sends the request on `link` and waits for the head of the response.
     async fn exchange(
         &self,
-        request: &Outbound,
+        request: &mut Outbound,
         endpoint: &Endpoint,
         link: &mut Link,
         sent_at: Instant,
@@ -230,14 +231,14 @@ impl Pool {
 
     fn message(
         &self,
-        request: &Outbound,
+        request: &mut Outbound,
         endpoint: &Endpoint,
         http2: bool,
     ) -> Result<Request<Sending>, Failure> {
         let settings = &self.service.settings;
         let keep = http2 || (settings.retries > 0 && request.method.is_idempotent());
         let mut message = Request::new(request.upload.sending(keep));
-        let mut headers = request.headers.clone();
+        let mut headers = request.headers.take();
         if let Some(host) = endpoint
             .host
             .as_ref()

@@ -62,6 +62,16 @@ pub fn is_hop_by_hop(name: &str) -> bool {
     )
 }
 
+pub fn named_by_connection(headers: &HeaderMap) -> impl Iterator<Item = HeaderName> {
+    headers.get_all(CONNECTION).into_iter().flat_map(names_in)
+}
+
+fn names_in(connection: &HeaderValue) -> impl Iterator<Item = HeaderName> {
+    // By far the commonest value, and that header goes in any case.
+    let other = Some(connection).filter(|value| *value != "keep-alive");
+    other.into_iter().flat_map(elements).filter_map(|token| HeaderName::try_from(token).ok())
+}
+
 /// Removes the headers that `Connection` names, then all that are hop-by-hop or `unwanted`.
 pub fn strip(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
     let mut doomed = Vec::new();
@@ -69,8 +79,7 @@ pub fn strip(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
     for (name, value) in &*headers {
         if name == CONNECTION {
             has_connection = true;
-            let named = elements(value).filter(|token| !token.eq_ignore_ascii_case("keep-alive"));
-            doomed.extend(named.filter_map(|token| HeaderName::try_from(token).ok()));
+            doomed.extend(names_in(value));
         } else if name == TRANSFER_ENCODING {
             // RFC 9112 §6.3: the length was overridden, and must not reach the next hop.
             doomed.extend([TRANSFER_ENCODING, CONTENT_LENGTH]);
@@ -101,9 +110,13 @@ pub fn join(headers: &mut HeaderMap, name: HeaderName, separator: &str, last: Op
 }
 
 /// Adds `name` to `Vary` unless it is already covered.
-pub fn vary(headers: &mut HeaderMap, name: &'static str) {
-    if !list(headers, VARY).any(|known| known == "*" || known.eq_ignore_ascii_case(name)) {
-        headers.append(VARY, HeaderValue::from_static(name));
+pub fn vary(headers: &mut HeaderMap, name: HeaderValue) {
+    let covers =
+        |known: &str| known == "*" || known.as_bytes().eq_ignore_ascii_case(name.as_bytes());
+    match headers.entry(VARY) {
+        Entry::Vacant(place) => drop(place.insert(name)),
+        Entry::Occupied(lines) if lines.iter().flat_map(elements).any(covers) => {}
+        Entry::Occupied(mut lines) => lines.append(name),
     }
 }
 

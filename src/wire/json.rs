@@ -3,9 +3,20 @@
 use std::io::Write;
 
 /// Appends `text` as a JSON string.
+#[inline]
 pub fn string(out: &mut Vec<u8>, text: &str) {
     out.push(b'"');
     escaped(out, text);
+    out.push(b'"');
+}
+
+/// Appends as a JSON string text whose own grammar leaves nothing to escape: a code, an ID, a time.
+#[inline]
+pub fn token(out: &mut Vec<u8>, text: &str) {
+    debug_assert!(is_plain(text), "{text:?} needs escaping");
+    out.reserve(text.len() + 2);
+    out.push(b'"');
+    out.extend_from_slice(text.as_bytes());
     out.push(b'"');
 }
 
@@ -13,15 +24,23 @@ pub fn string(out: &mut Vec<u8>, text: &str) {
 ///
 /// Beyond what JSON requires, this escapes DEL, the C1 controls and the Unicode line separators,
 /// so that a log line is one line and is harmless in a terminal.
+#[inline]
 pub fn escaped(out: &mut Vec<u8>, text: &str) {
-    // No early exit, so that the compiler vectorises the scan.
-    let plain = text.bytes().fold(true, |plain, byte| plain & is_plain(byte));
-    if plain {
+    if is_plain(text) {
         out.extend_from_slice(text.as_bytes());
-        return;
+    } else {
+        escape(out, text);
     }
+}
+
+fn escape(out: &mut Vec<u8>, text: &str) {
     let mut copied = 0;
-    for (at, character) in text.char_indices() {
+    for (at, byte) in text.bytes().enumerate() {
+        // The first byte of each character that may need it.
+        if !matches!(byte, ..b' ' | b'"' | b'\\' | 0x7f | 0xc2 | 0xe2) {
+            continue;
+        }
+        let character = text[at..].chars().next().unwrap_or_default();
         if !matches!(character, '"' | '\\' | '\u{2028}' | '\u{2029}') && !character.is_control() {
             continue;
         }
@@ -38,9 +57,30 @@ pub fn escaped(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(&text.as_bytes()[copied..]);
 }
 
-#[expect(clippy::needless_bitwise_bool, reason = "a branch would keep the scan from vectorising")]
-fn is_plain(byte: u8) -> bool {
-    (0x20..0x7f).contains(&byte) & (byte != b'"') & (byte != b'\\')
+/// Whether `text` is all printable ASCII with no quote or backslash, eight bytes at a time.
+fn is_plain(text: &str) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let bytes = text.as_bytes();
+    let Some(last) = bytes.last_chunk() else {
+        return bytes
+            .iter()
+            .all(|&byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\');
+    };
+    // For a byte below 0x80, each term sets its top bit if it is what that term looks for.
+    let flags =
+        bytes.as_chunks().0.iter().chain([last]).map(|&word| u64::from_le_bytes(word)).fold(
+            0,
+            |flags, word| {
+                let equals = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
+                flags
+                    | word
+                    | word.wrapping_sub(ONES * 0x20)
+                    | word.wrapping_add(ONES)
+                    | equals(b'"')
+                    | equals(b'\\')
+            },
+        );
+    flags & (ONES * 0x80) == 0
 }
 
 /// Appends a whole number.
@@ -73,7 +113,8 @@ impl<'a> Object<'a> {
     }
 
     /// Writes a member's name, and gives the buffer for its value.
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "with the name a constant, copying it takes no call")]
     pub fn member(&mut self, name: &'static str) -> &mut Vec<u8> {
         if !std::mem::take(&mut self.empty) {
             self.out.push(b',');
@@ -87,6 +128,11 @@ impl<'a> Object<'a> {
     #[inline]
     pub fn text(&mut self, name: &'static str, value: &str) {
         string(self.member(name), value);
+    }
+
+    #[inline]
+    pub fn token(&mut self, name: &'static str, value: &str) {
+        token(self.member(name), value);
     }
 
     #[inline]
@@ -111,9 +157,12 @@ mod tests {
     #[test]
     fn every_character_survives_and_no_control_is_written_raw() {
         let text: String = ('\0'..'\u{2100}').collect();
-        let mut out = Vec::new();
-        super::string(&mut out, &text);
-        assert_eq!(serde_json::from_slice::<String>(&out).unwrap(), text);
-        assert!(!String::from_utf8(out).unwrap().contains(char::is_control));
+        let each_alone = text.chars().map(|it| format!("abc{it}defgh"));
+        for text in each_alone.chain([text.clone()]) {
+            let mut out = Vec::new();
+            super::string(&mut out, &text);
+            assert_eq!(serde_json::from_slice::<String>(&out).unwrap(), text);
+            assert!(!String::from_utf8(out).unwrap().contains(char::is_control));
+        }
     }
 }

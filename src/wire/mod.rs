@@ -1,6 +1,7 @@
 //! Small parts that every layer shares. This module imports nothing from the others.
 
 pub mod alarm;
+pub mod batched;
 pub mod headers;
 pub mod json;
 pub mod stream;

@@ -52,6 +52,32 @@ pub fn line_of(text: &str, offset: usize) -> usize {
     1 + memchr::memchr_iter(b'\n', &text.as_bytes()[..offset.min(text.len())]).count()
 }
 
+/// A set of bytes that costs one load to ask.
+pub struct ByteSet([bool; 256]);
+
+impl ByteSet {
+    pub const fn alphanumeric_and(more: &[u8]) -> Self {
+        let (mut set, mut at) = ([false; 256], 0);
+        while at < 128 {
+            set[at as usize] = u8::is_ascii_alphanumeric(&at);
+            at += 1;
+        }
+        let mut rest = more;
+        while let [byte, others @ ..] = rest {
+            (set[*byte as usize], rest) = (true, others);
+        }
+        Self(set)
+    }
+
+    pub fn has(&self, byte: u8) -> bool {
+        self.0[usize::from(byte)]
+    }
+
+    pub fn has_all(&self, bytes: &[u8]) -> bool {
+        bytes.iter().all(|&byte| self.has(byte))
+    }
+}
+
 /// At most `limit` bytes of `text`, cut between characters.
 pub fn clip(text: &str, limit: usize) -> &str {
     &text[..text.floor_char_boundary(limit)]

@@ -64,9 +64,9 @@ async fn every_config_file_in_the_repository_is_valid() {
 
 #[tokio::test]
 async fn every_toml_block_in_the_docs_is_valid() {
-    let mut checked = 0;
+    let (mut checked, blocks) = (0, Regex::new(r"(?s)```toml\n(.*?)```").unwrap());
     for (page, text) in pages() {
-        for block in Regex::new(r"(?s)```toml\n(.*?)```").unwrap().captures_iter(&text) {
+        for block in blocks.captures_iter(&text) {
             // A block may show just one table, so it is given the least that makes a whole file.
             let mut config = block[1].to_owned();
             if !config.contains("[services.orders]") {
@@ -136,8 +136,9 @@ async fn the_catalog_and_the_examples_in_errors_md_are_what_errgate_prints() {
 
 #[test]
 fn every_link_between_pages_leads_somewhere() {
+    let links = Regex::new(r"\]\(([^):#]+)[)#]").unwrap();
     for (page, text) in pages() {
-        for link in Regex::new(r"\]\(([^):#]+)[)#]").unwrap().captures_iter(&text) {
+        for link in links.captures_iter(&text) {
             assert!(
                 page.parent().unwrap().join(&link[1]).exists(),
                 "{}: {}",

@@ -6,7 +6,7 @@ use crate::support::*;
 
 /// Each case is a status and a body, then what the client gets: message, code, and fields.
 /// `-` is the catalog's message, or no code.
-const SHAPES: &str = r##"
+const SHAPES: &str = r#"
 403 {"type": "https://a.example/credit", "title": "No credit", "detail": "You have 3 coins left"}
 You have 3 coins left | -
 409 {"title": "Seat taken", "detail": "at /srv/seats.py line 3"}
@@ -43,6 +43,12 @@ Invalid data | - | lines[0].sku: Is unknown | title: Is blank
 - | - | pet.age: Is too low
 400 [{"params": ["from", "to"], "messages": ["are exclusive"]}]
 - | - | from: are exclusive | to: are exclusive
+422 {"validation_messages": {"email": {"isEmpty": "Is required"}, "age": [{"code": "range", "message": null}]}}
+- | - | email: Is required | age: range
+422 {"errors": ["field missing @ $.pet.age"]}
+field missing @ $.pet.age | - | pet.age: field missing
+409 {"errors": {"Export running": "Try again later"}}
+Try again later | -
 400 {"error": {"message": "Give a currency", "param": "currency"}}
 Give a currency | - | currency: Give a currency
 400 {"message": "body/lines/1/qty must be >= 1"}
@@ -81,7 +87,7 @@ Seat 4 is taken | -
 3 < 4 seats are left | -
 400 {"message": "cut sho
 - | -
-"##;
+"#;
 
 fn summary(error: &Value, catalogs: &Value) -> String {
     let own = if error["message"] == *catalogs { "-" } else { error["message"].as_str().unwrap() };

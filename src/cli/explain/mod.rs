@@ -41,7 +41,7 @@ pub fn run(options: &Options) -> Outcome {
     if options.response.is_none() && std::io::stdin().is_terminal() {
         say("Reading a response from standard input. Try: curl -si URL | errgate explain");
     }
-    let Saved { status, reason, mut headers, body } =
+    let Saved { status, reason, headers, body } =
         Saved::parse(&read_input(options.response.as_deref(), 16 << 20)?)?;
     let received = Received {
         status,
@@ -57,15 +57,14 @@ pub fn run(options: &Options) -> Outcome {
         return Ok(ExitCode::SUCCESS);
     };
 
-    let sent: Vec<_> = headers.keys().cloned().collect();
-    normalize::keep_for_envelope(&mut headers, normalized.problem.status);
-    let removed: Vec<_> = sent
-        .iter()
-        .filter(|name| !headers.contains_key(*name))
+    let kept = normalize::keep_for_envelope(&headers, normalized.problem.status);
+    let removed: Vec<_> = headers
+        .keys()
+        .filter(|name| !kept.contains_key(*name))
         .map(http::HeaderName::as_str)
         .collect();
     report(&normalized, &removed);
-    normalized.problem.headers = headers;
+    normalized.problem.headers = kept;
     let timestamp = Timestamp::now();
     let occasion = Occasion::example(service.unwrap_or("backend"), &timestamp);
     let envelope = envelopes.default.render(&Facts::new(

@@ -23,6 +23,13 @@ impl<'a> Reading<'a> {
         parent: &str,
         certainty: Certainty,
     ) {
+        // `{"Export running": "Try again later"}` is a title and its message.
+        if let [Member { key, value: Node::Text(text), .. }] = members
+            && (parent.is_empty() && certainty == Certainty::Sure && key.contains(' '))
+            && (key.starts_with(char::is_uppercase) && !self.is_about_input())
+        {
+            return self.message(text, 3);
+        }
         for member in members {
             let is_level =
                 member.key == "properties" || (member.key == "items" && members[0].key == "errors");
@@ -34,6 +41,12 @@ impl<'a> Reading<'a> {
                 Role::General => self.reasons(&member.value, &path, certainty),
                 Role::Internal
                     if member.key != "file" && member.key != "line" && member.key != "class" => {}
+                _ if !parent.is_empty()
+                    && is_rule_name(&member.key)
+                    && member.value.text().is_some() =>
+                {
+                    self.reasons(&member.value, &path, certainty);
+                }
                 _ if is_level && member.value.is_nested() => {
                     self.reasons(&member.value, &path, certainty);
                 }
@@ -65,7 +78,23 @@ impl<'a> Reading<'a> {
                     self.reasons(item, &path, certainty);
                 }
             }
-            Node::Map(members) => match wording(members).filter(|_| is_reason_object(members)) {
+            Node::Map(members)
+                if is_reason_object(members)
+                    && node.get("details").is_some_and(|it| {
+                        !it.members().is_empty()
+                            && it.members().iter().all(|it| it.value.is_nested())
+                    }) =>
+            {
+                self.field_map(
+                    node.get("details").map(Node::members).unwrap_or_default(),
+                    path,
+                    certainty,
+                );
+            }
+            Node::Map(members) => match wording(members)
+                .or_else(|| node.get("code")?.text())
+                .filter(|_| is_reason_object(members))
+            {
                 Some(text) if certainty == Certainty::Sure || stock::is_complaint(text) => {
                     let submitted = self.submitted(members);
                     self.reason(path, text, submitted);
@@ -110,6 +139,10 @@ impl<'a> Reading<'a> {
                 path::extend(&mut path, name);
                 self.reasons(&said.value, &path, Certainty::Sure);
             }
+            item.get("errorCode")
+                .and_then(Node::text)
+                .into_iter()
+                .for_each(|code| self.code(code, 4));
             return true;
         }
         // In GraphQL, `path` is a place in the response. In an envelope, it is the URL's.
@@ -201,6 +234,26 @@ fn is_part(path: &str) -> bool {
     path::is_request_part(path)
 }
 
+/// Some validators file a field's reasons by the rule that failed: `{"email": {"isEmpty": "…"}}`.
+fn is_rule_name(key: &str) -> bool {
+    let rules = [
+        "isEmpty",
+        "notEmpty",
+        "notBlank",
+        "required",
+        "unique",
+        "minLength",
+        "maxLength",
+        "_required",
+        "_empty",
+        "_isUnique",
+    ];
+    rules.contains(&key)
+        || key.contains("Invalid")
+        || key.contains("TooShort")
+        || key.contains("TooLong")
+}
+
 /// The best words in an object.
 fn wording<'a>(members: &'a [Member<'a>]) -> Option<&'a str> {
     let rank = |it: &&Member<'_>| if let Role::Message(rank) = it.role { rank } else { 3 };
@@ -216,6 +269,10 @@ fn is_locator(member: &Member<'_>) -> bool {
         (_, Node::Map(_)) => {
             ["pointer", "parameter", "header"].iter().any(|key| member.value.get(key).is_some())
         }
+        // A list of objects is a path only if each says its key. Else it is the data itself.
+        (_, Node::List(steps)) => {
+            steps.iter().all(|step| !step.is_nested() || step.get("key").is_some())
+        }
         (_, node) => !matches!(node, Node::Other),
     }
 }
@@ -229,7 +286,11 @@ fn is_reason_object(members: &[Member<'_>]) -> bool {
     let has_message = members
         .iter()
         .any(|it| is_wording(it) && matches!(it.role, Role::Message(0 | 1) | Role::Either));
-    has_message && !members.iter().any(is_sibling)
+    let has_code = members
+        .iter()
+        .any(|it| it.key == "code" && it.value.text().is_some_and(|code| !code.contains(' ')));
+    (has_code && members.iter().any(|it| it.key == "message"))
+        || (has_message && !members.iter().any(is_sibling))
 }
 
 /// Whether an object in a field's list stands for that element of the field's value.

@@ -76,7 +76,14 @@ pub fn read<'a>(document: &'a Document<'a>, received: Received<'a>, whole: bool)
         Document::Text(text) if for_client => reading.plain_text(text),
         _ => {}
     }
-    if let Some(reason) = received.reason.and_then(|bytes| str::from_utf8(bytes).ok()) {
+    // A server's own name for a status is in title case or capitals. A developer writes a sentence.
+    let is_sentence = |phrase: &&str| {
+        phrase.split(' ').skip(1).any(|word| word.starts_with(char::is_lowercase))
+            || !phrase.is_ascii()
+    };
+    if let Some(reason) =
+        received.reason.and_then(|bytes| str::from_utf8(bytes).ok()).filter(is_sentence)
+    {
         reading.message(reason, LAST_RESORT);
     }
     reading.messages.sort_by_key(|candidate| candidate.rank);

@@ -1,7 +1,5 @@
 //! The many ways to write a field's place, as one: dotted, with `[n]`, and no `body` in front.
 
-use std::fmt::Write;
-
 use crate::normalize::tree::Node;
 
 /// Longer paths are cut here, and then refused by the screen.
@@ -61,7 +59,10 @@ pub fn extend(path: &mut String, text: &str) {
         .or(text.strip_prefix("/data/relationships/"))
         .unwrap_or(text);
     let text = if text == "/data" { "" } else { text };
-    for step in text.split(['/', '.', '[', ']']).flat_map(|step| step.split(" -> ")) {
+    if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
+        return push(path, text);
+    }
+    for step in text.replace(" -> ", ".").split(['/', '.', '[', ']']) {
         push(path, step.trim_matches(['\'', '"']));
     }
 }
@@ -70,7 +71,7 @@ pub fn extend(path: &mut String, text: &str) {
 pub fn extend_by_node(path: &mut String, node: &Node<'_>) {
     match node {
         Node::Text(text) => extend(path, text),
-        Node::Integer(index) if path.len() <= LONGEST => drop(write!(path, "[{index}]")),
+        Node::Integer(index @ 0..) => push(path, itoa::Buffer::new().format(*index)),
         Node::List(steps) => steps.iter().for_each(|step| extend_by_node(path, step)),
         Node::Map(_) => {
             if let Some(step) =
@@ -86,7 +87,8 @@ pub fn extend_by_node(path: &mut String, node: &Node<'_>) {
 /// Drops what stands before the field's own name. `None` if no name is left.
 pub fn finish(mut path: String) -> Option<String> {
     // Java names the method and its argument: `create.arg0.email`.
-    let mut start = path.find(".arg0.").map_or(0, |at| at + ".arg0.".len());
+    let after_method = path.split_once('.').and_then(|(_, rest)| rest.strip_prefix("arg0."));
+    let mut start = after_method.map_or(0, |rest| path.len() - rest.len());
     for _ in 0..2 {
         let rest = &path[start..];
         match rest.find(['.', '[']) {

@@ -60,6 +60,9 @@ fn patterns() -> Vec<String> {
             "^{open}(?<field>{name}){close} is a required property(?: - {open}(?<outer>{name}){close})?"
         ),
         format!("^(?<reason>.+) - (?:at )?{open}(?<field>{name}){close}$"),
+        r"^(?<reason>.+) (?:@|at) (?:\$|data)(?<field>[.\[][A-Za-z0-9_.'\[\]-]+)$".to_owned(),
+        format!("^(?<field>{lower}) in (?:body|query|path|header) (?:is|must|should) "),
+        format!("^(?:Invalid|Missing) {open}(?<field>{name}){close}(?::|$)"),
         format!("^Key: '(?<field>{name})' Error:(?<reason>.+)"),
         format!("^{open}(?<field>{name}){close} {verb}"),
         format!("^(?<field>{lower}) {verb}"),

@@ -133,6 +133,18 @@ impl<'a> Reading<'a> {
             || member.key.ends_with("Errors")
             || member.key.ends_with("_errors");
         match (member.role, value) {
+            // `params` is usually what was sent, and sometimes what is wrong with it.
+            (Role::Echo, Node::Map(members))
+                if member.key == "params"
+                    && self.is_about_input()
+                    && members.iter().all(|it| {
+                        it.value.text().is_some_and(|text| {
+                            text.contains(&*it.key) && stock::is_complaint(text)
+                        })
+                    }) =>
+            {
+                self.field_map(members, "", Certainty::Guess);
+            }
             (Role::Echo, _) => {
                 self.find_secrets(member);
                 // `context` may hold anything, so only an unmistakable code is taken from it.
@@ -174,6 +186,14 @@ impl<'a> Reading<'a> {
                 }
             }
             (_, Node::Map(members)) if names_errors && !is_one_error(members) => {
+                self.field_map(members, "", Certainty::Sure);
+            }
+            // Several errors side by side, each under a name, are those names' errors.
+            (Role::Wrapper, Node::Map(members))
+                if members.len() > 1
+                    && members.iter().all(|it| it.value.members().iter().any(is_wording))
+                    && self.is_about_input() =>
+            {
                 self.field_map(members, "", Certainty::Sure);
             }
             (Role::Unknown, Node::Map(members))

@@ -22,7 +22,7 @@ impl Lines {
             BufReader::new(source)
                 .lines()
                 .map_while(Result::ok)
-                .for_each(|line| lines.0.lock().unwrap().push(line))
+                .for_each(|line| lines.0.lock().unwrap().push(line));
         });
     }
 
