@@ -9,6 +9,7 @@
 //! messages that happen to be written in plain words.
 
 mod echo;
+mod exposure;
 mod lexicon;
 mod mask;
 mod names;
@@ -16,7 +17,9 @@ mod phrases;
 mod secrets;
 mod sentence;
 mod split;
+mod sql;
 mod token;
+mod word;
 
 use std::borrow::Cow;
 use std::fmt;

@@ -66,6 +66,7 @@ feature gate new_checkout is off
 db_session is required
 column reference is ambiguous
 more than one subquery
+send receipt: load template: access denied
 (1205, "Try restarting")
 Error 1213: try again
 Column count is wrong

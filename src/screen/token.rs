@@ -111,7 +111,7 @@ fn link(url: &str) -> Result<Shape, Reason> {
     }
 }
 
-fn is_public_host(host: &str) -> bool {
+pub fn is_public_host(host: &str) -> bool {
     let named = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-".contains(&byte));
     let ending = host.rsplit_once('.').map_or("", |(_, ending)| ending);
     let is_private =

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::path::is_request_part;
 use super::structure::is_wording;
 use super::{Reading, path, stock};
 use crate::normalize::keys::Role;
@@ -68,7 +69,7 @@ impl<'a> Reading<'a> {
             }
             Node::List(items) => {
                 for (index, item) in items.iter().enumerate() {
-                    if self.field_error(item, if is_part(path) { "" } else { path }) {
+                    if self.field_error(item, if is_request_part(path) { "" } else { path }) {
                         continue;
                     }
                     let mut path = path.to_owned();
@@ -107,13 +108,9 @@ impl<'a> Reading<'a> {
     }
 
     /// A reason with no field's name left is about the whole request.
-    fn reason(&mut self, path: &str, text: &'a str, submitted: Option<Cow<'a, str>>) {
-        self.place(path.to_owned(), text, submitted);
-    }
-
-    fn place(&mut self, path: String, text: &'a str, submitted: Option<Cow<'a, str>>) {
+    fn reason(&mut self, path: impl Into<String>, text: &'a str, submitted: Option<Cow<'a, str>>) {
         self.validated = true;
-        match path::finish(path) {
+        match path::finish(path.into()) {
             Some(path) => self.field(path, text, submitted),
             None => self.add_message(text, 3, true),
         }
@@ -203,7 +200,7 @@ impl<'a> Reading<'a> {
         let code = || members.iter().find(|it| matches!(it.role, Role::Code(_)))?.value.text();
         if found == self.fields.len() + self.messages.len() {
             let Some(text) = wording(members).or_else(code) else { return false };
-            self.place(path, text, submitted);
+            self.reason(path, text, submitted);
         }
         // In JSON:API each error object has a code. The first stands for the whole error.
         if let Some(code) = code().filter(|_| locator.key == "source" && found == 0) {
@@ -228,10 +225,6 @@ impl<'a> Reading<'a> {
         }
         value
     }
-}
-
-fn is_part(path: &str) -> bool {
-    path::is_request_part(path)
 }
 
 /// Some validators file a field's reasons by the rule that failed: `{"email": {"isEmpty": "…"}}`.
@@ -264,10 +257,11 @@ fn is_locator(member: &Member<'_>) -> bool {
     match (member.role, &member.value) {
         // `"name": "ValidationError"` and `"location": "body"` name no field.
         (Role::Place(3..), Node::Text(text)) => {
-            !text.ends_with("Error") && !text.ends_with("Exception") && !is_part(text)
+            !text.ends_with("Error") && !text.ends_with("Exception") && !is_request_part(text)
         }
         (_, Node::Map(_)) => {
             ["pointer", "parameter", "header"].iter().any(|key| member.value.get(key).is_some())
+                || (member.key == "location" && member.value.get("path").is_some())
         }
         // A list of objects is a path only if each says its key. Else it is the data itself.
         (_, Node::List(steps)) => {

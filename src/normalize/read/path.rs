@@ -74,8 +74,9 @@ pub fn extend_by_node(path: &mut String, node: &Node<'_>) {
         Node::Integer(index @ 0..) => push(path, itoa::Buffer::new().format(*index)),
         Node::List(steps) => steps.iter().for_each(|step| extend_by_node(path, step)),
         Node::Map(_) => {
-            if let Some(step) =
-                ["key", "pointer", "parameter", "header"].iter().find_map(|key| node.get(key))
+            if let Some(step) = ["key", "pointer", "parameter", "header", "path"]
+                .iter()
+                .find_map(|key| node.get(key))
             {
                 extend_by_node(path, step);
             }

@@ -158,7 +158,13 @@ fn complaint(sentence: &str) -> Option<(String, &str)> {
             let part = part.unwrap_or_default();
             path::extend(
                 &mut path,
-                if part == "data" { "" } else { part.strip_prefix("data/").unwrap_or(part) },
+                if part == "data" {
+                    ""
+                } else {
+                    part.strip_prefix("data")
+                        .filter(|rest| rest.starts_with(['/', '.']))
+                        .unwrap_or(part)
+                },
             );
         }
         Some((path::finish(path)?, found.name("reason").map_or(sentence, |it| it.as_str())))
