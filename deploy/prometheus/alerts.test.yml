@@ -103,3 +103,16 @@ tests:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations:
               summary: a is dropping lines of the error log.
+
+  - name: Redis goes away
+    interval: 1m
+    input_series:
+      - { series: 'errgate_redis_up{instance="a"}', values: 1 0 1 0 0 0 }
+    alert_rule_test:
+      - { alertname: ErrgateRedisDown, eval_time: 2m }
+      - alertname: ErrgateRedisDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: a cannot reach Redis, so limits follow on_failure.

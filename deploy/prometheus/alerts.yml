@@ -63,6 +63,14 @@ groups:
         annotations:
           summary: "The gateway itself is failing requests with {{ $labels.code }}."
 
+      - alert: ErrgateRedisDown
+        expr: errgate_redis_up == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Redis, so limits follow on_failure."
+
       - alert: ErrgateReloadFailed
         expr: |
           sum by (job, instance) (
