@@ -1,0 +1,36 @@
+//! Any response gives a valid envelope and a bounded excerpt. The first byte picks the status and
+//! the headers.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use errgate::harness::Harness;
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+static HARNESS: LazyLock<Harness> = LazyLock::new(|| {
+    Harness::new("[services.a]\nurl = 'http://127.0.0.1:1'\n[[routes]]\nservice = 'a'").unwrap()
+});
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let Some((&choice, body)) = input.split_first() else { return };
+    let status = StatusCode::from_u16([400, 404, 422, 500][usize::from(choice % 4)]).unwrap();
+    let header = match choice / 4 % 16 {
+        1 => Some((CONTENT_TYPE, "text/html; charset=shift_jis")),
+        2 => Some((CONTENT_TYPE, "application/x-www-form-urlencoded")),
+        3 => Some((CONTENT_ENCODING, "deflate")),
+        4 => Some((CONTENT_ENCODING, "br")),
+        5 => Some((CONTENT_ENCODING, "zstd")),
+        _ => None,
+    };
+    let headers =
+        HeaderMap::from_iter(header.map(|(name, it)| (name, HeaderValue::from_static(it))));
+
+    let read = HARNESS.read(status, &headers, body).unwrap();
+    assert!(read.excerpt().len() <= 2048);
+    let envelope: serde_json::Value = serde_json::from_slice(&HARNESS.render(&read)).unwrap();
+    let message = envelope["error"]["message"].as_str().unwrap();
+    assert!(message.chars().count() <= 500 && !message.contains(char::is_control));
+    assert!(envelope["error"]["validationErrors"].as_array().is_none_or(|it| it.len() <= 100));
+});
