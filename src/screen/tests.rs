@@ -182,3 +182,10 @@ fn the_mask_hides_secrets_and_keeps_what_an_operator_needs() {
         assert_eq!(masked(text), expected);
     }
 }
+
+#[test]
+fn a_link_may_have_a_wide_character_anywhere() {
+    for text in ["ws://ј", "ј://ј", "https://ј", "a://日本"] {
+        assert_eq!(message(&RawText::new(text), Context::default()), Err(Reason::Address));
+    }
+}

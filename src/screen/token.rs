@@ -99,11 +99,10 @@ fn number(text: &str) -> Result<Shape, Reason> {
 
 /// A link passes only if it leads to documentation. No other can be told from an internal one.
 fn link(url: &str) -> Result<Shape, Reason> {
-    let host =
-        url.strip_prefix("https://").and_then(|rest| rest.split('/').next()).unwrap_or_default();
+    let rest = url.strip_prefix("https://").ok_or(Reason::Address)?;
+    let host = rest.split('/').next().unwrap_or_default();
     let public = ["docs.", "help.", "support.", "developer.", "developers.", "www."];
-    let plain =
-        !url["https:".len().min(url.len())..].contains([':', '@', '?', '<', '>', '"', '\\']);
+    let plain = !rest.contains([':', '@', '?', '<', '>', '"', '\\']);
     if public.iter().any(|it| host.starts_with(it)) && is_public_host(host) && plain {
         Ok(Shape::Name)
     } else {
