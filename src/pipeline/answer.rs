@@ -70,10 +70,10 @@ pub fn pass_on(
 ) -> Response<Content> {
     headers::strip(response.headers_mut(), |_| false);
     if let Some(endpoint) = exchange.attempts.endpoint()
-        && (found.stripped > 0 || !endpoint.url.base_path().is_empty())
+        && response.headers().contains_key(http::header::LOCATION)
     {
         let prefix = &exchange.uri.path()[..found.stripped];
-        redirect::restore_prefix(response.headers_mut(), prefix, &endpoint.url, exchange.host());
+        redirect::mend_location(response.headers_mut(), prefix, &endpoint.url, exchange.host());
     }
     if found.route.wrap_success {
         wrap::wrap(response, found.route, exchange)

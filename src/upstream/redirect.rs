@@ -1,4 +1,4 @@
-//! Mends the `Location` of a backend that does not know which path it is served under.
+//! Mends the `Location` of a backend that does not know which address and path it is served under.
 
 use http::header::LOCATION;
 use http::{HeaderMap, HeaderValue};
@@ -6,8 +6,9 @@ use http::{HeaderMap, HeaderValue};
 use crate::config::Url;
 use crate::wire::headers;
 
-/// If `Location` points into the service, gives it the `stripped` prefix in place of the base path.
-pub fn restore_prefix(headers: &mut HeaderMap, stripped: &str, service: &Url, host: &str) {
+/// If `Location` points into the service, takes the backend's own address out of it, and gives it
+/// the `stripped` prefix in place of the base path.
+pub fn mend_location(headers: &mut HeaderMap, stripped: &str, service: &Url, host: &str) {
     let mended = headers
         .get(LOCATION)
         .and_then(|it| mend(str::from_utf8(it.as_bytes()).ok()?, stripped, service, host));
@@ -19,6 +20,7 @@ pub fn restore_prefix(headers: &mut HeaderMap, stripped: &str, service: &Url, ho
 fn mend(location: &str, stripped: &str, service: &Url, host: &str) -> Option<String> {
     let after_scheme =
         ["http://", "https://", "//"].iter().find_map(|scheme| location.strip_prefix(scheme));
+    let mut names_backend = false;
     let (origin, path) = match after_scheme {
         None => ("", location.starts_with('/').then_some(location)?),
         Some(rest) => {
@@ -28,11 +30,18 @@ fn mend(location: &str, stripped: &str, service: &Url, host: &str) -> Option<Str
             {
                 (&location[..location.len() - path.len()], path)
             } else {
-                // The backend's own address means nothing to a client.
-                ("", authority.eq_ignore_ascii_case(service.authority.as_str()).then_some(path)?)
+                // The backend's own address means nothing to a client. nginx puts its own port
+                // after the client's host.
+                let with_own_port = format!("{}:{}", headers::hostname(host), service.port);
+                names_backend = authority.eq_ignore_ascii_case(service.authority.as_str())
+                    || authority.eq_ignore_ascii_case(&with_own_port);
+                ("", names_backend.then_some(path)?)
             }
         }
     };
+    if !names_backend && stripped.is_empty() && service.base_path().is_empty() {
+        return None;
+    }
     let mended = match below(path, service.base_path()) {
         // A backend that reads X-Forwarded-Prefix has put the prefix there itself.
         _ if !stripped.is_empty()

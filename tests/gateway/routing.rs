@@ -190,3 +190,24 @@ async fn a_redirect_regains_the_stripped_prefix() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_redirect_does_not_lead_around_the_gateway() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(&backend, "").await;
+    let own = &backend.url;
+    let port = backend.address.port();
+    for (given, expected) in [
+        (format!("{own}/dir/?a=1"), "/dir/?a=1"),
+        (format!("http://shop.example:{port}/dir/"), "/dir/"),
+        (format!("{own}//other.example"), "/other.example"),
+        ("https://shop.example".into(), "https://shop.example"),
+        ("https://shop.example:1/dir/".into(), "https://shop.example:1/dir/"),
+    ] {
+        let request = gateway.get("/302").host("shop.example");
+        assert_eq!(
+            request.header("x-reply-location", &given).await.header("location"),
+            Some(expected)
+        );
+    }
+}
