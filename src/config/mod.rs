@@ -9,6 +9,7 @@ mod environment;
 mod guards;
 mod mistake;
 mod paths;
+mod risks;
 mod settings;
 mod tree;
 mod url;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio_rustls::TlsAcceptor;
 
 use super::tls;
-use crate::config::{self, ConfigError, Loaded, Mistake, Mode, Secret};
+use crate::config::{self, ConfigError, Loaded, Mistake, Secret};
 use crate::observe::Target;
 use crate::pipeline::Gateway;
 
@@ -13,6 +13,7 @@ pub struct Release {
     pub gateway: Arc<Gateway>,
     pub(super) tls: Option<TlsAcceptor>,
     pub(super) admin_token: Option<Secret>,
+    risks: Vec<String>,
 }
 
 impl Release {
@@ -28,16 +29,15 @@ impl Release {
                     .admin
                     .as_ref()
                     .map_or_else(|| previous?.admin_token.clone(), |admin| admin.token.clone()),
+                risks: config.risks(),
             })
         };
         compile().map_err(|mistake| loaded.origins.locate(&[mistake]))
     }
 
     pub(super) fn warn_of_risks(&self) {
-        if self.gateway.errors.mode == Mode::Development {
-            tracing::warn!(
-                "errors.mode is \"development\": clients are sent stack traces and other internal details"
-            );
+        for risk in &self.risks {
+            tracing::warn!("{risk}");
         }
     }
 }

@@ -134,3 +134,17 @@ async fn relative_paths_start_at_the_files_folder() {
         .with("etc/any.json", "true");
     assert!(folder.errgate("check -c etc/a.toml").await.ok().contains("is valid"));
 }
+
+#[tokio::test]
+async fn a_weak_secret_and_guards_that_no_route_names_draw_warnings() {
+    let guards = "[auth.main]\ntype = 'jwt'\nsecret = 'short'\n[limits.each]\nrate = '1/s'";
+    let check = async |route: &str| {
+        let folder = Folder::new().with("gateway.toml", format!("{BASE}{route}\n{guards}"));
+        let ran = folder.errgate("check").await;
+        assert!(ran.success && ran.stderr.contains("auth.main.secret is under 32 bytes"));
+        ran.stderr
+    };
+    let unused = check("").await;
+    assert!(unused.contains("no route names auth.main") && unused.contains("limits.each"));
+    assert!(!check("auth = 'main'\nlimits = ['each']").await.contains("no route names"));
+}
