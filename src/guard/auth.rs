@@ -117,7 +117,8 @@ pub async fn authenticate(
                 format!("auth.{}: {why}", provider.name)
             }
         };
-    let code = match denials.iter().map(|(denial, _)| denial).max() {
+    denials.sort_by(|(a, _), (b, _)| b.cmp(a));
+    let code = match denials.first().map(|(denial, _)| denial) {
         None | Some(Denial::Absent) => Code::UNAUTHORIZED,
         Some(Denial::Invalid(_)) => Code::TOKEN_INVALID,
         Some(Denial::NoKeys(_)) => Code::DEPENDENCY_FAILED,

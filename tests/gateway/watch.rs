@@ -44,6 +44,8 @@ async fn filters_choose_among_records_and_other_lines_are_skipped() {
             .ok()
             .contains("at frame")
     );
+    let missing = run(&mut Folder::new().command("watch --request-id on"), log().as_bytes()).await;
+    assert!(missing.stderr.contains("No error here has that request ID"));
     assert!(Folder::new().errgate("watch --status 5").await.failure().contains("5xx"));
 }
 

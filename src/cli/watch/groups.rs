@@ -121,10 +121,15 @@ impl Groups {
         } else {
             String::new()
         };
+        let shown = if rows.len() < self.rows.len() {
+            format!(" ({} shown)", rows.len())
+        } else {
+            String::new()
+        };
         let total = if self.errors == 0 {
             "No errors.".into()
         } else {
-            format!("{} errors in {} groups{forgotten}", self.errors, self.rows.len())
+            format!("{} errors in {} groups{shown}{forgotten}", self.errors, self.rows.len())
         };
         write!(
             out,

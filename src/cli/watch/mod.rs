@@ -56,6 +56,7 @@ pub fn run(options: &Options) -> Outcome {
         live: options.group && style.is_terminal && !options.no_follow,
         style,
         changed: true,
+        found: false,
     };
     // A pipe gets a whole table each time, so it gets one less often.
     let pace = Duration::from_millis(if viewer.live { 250 } else { 2000 });
@@ -75,6 +76,9 @@ pub fn run(options: &Options) -> Outcome {
     }
     reader.join().map_err(|_| "the reader failed")??;
     viewer.show_table()?;
+    if options.filter.is_for_one_request() && !options.group && !viewer.found {
+        say("No error here has that request ID. It must be given whole.");
+    }
     Ok(ExitCode::SUCCESS)
 }
 
@@ -86,6 +90,8 @@ struct Viewer<'a> {
     /// The table is redrawn in place.
     live: bool,
     changed: bool,
+    /// Some record has passed the filter.
+    found: bool,
 }
 
 impl Viewer<'_> {
@@ -100,6 +106,7 @@ impl Viewer<'_> {
                             self.groups.add(&record, 1, &record.timestamp);
                         }
                         Some(record) => {
+                            self.found = true;
                             record.write(
                                 &mut self.out,
                                 &self.style,
