@@ -29,7 +29,7 @@ fn routing(criterion: &mut Criterion) {
         let harness = gateway(&routes);
         for (name, path) in [("plain", "/v1/r7/42/items"), ("encoded", "/v1/r7/a%20b/items")] {
             criterion.bench_function(&format!("route/{count}/{name}"), |bencher| {
-                bencher.iter(|| harness.route("", black_box(path)).unwrap())
+                bencher.iter(|| harness.route("", black_box(path)).unwrap());
             });
         }
     }
@@ -60,7 +60,7 @@ fn errors(criterion: &mut Criterion) {
         criterion.bench_function(&format!("normalize/{name}"), |bencher| bencher.iter(read));
         let problem = read();
         criterion.bench_function(&format!("render/{name}"), |bencher| {
-            bencher.iter(|| harness.render(&problem))
+            bencher.iter(|| harness.render(&problem));
         });
     }
 }
@@ -92,7 +92,7 @@ fn guards(criterion: &mut Criterion) {
     let harness = gateway("limits = ['a']\n[limits.a]\nrate = '1000000000/s'");
     for keys in [1, 1_000_000] {
         criterion.bench_function(&format!("limit/{keys} keys"), |bencher| {
-            bencher.iter(|| admit(&harness, HeaderMap::new(), fastrand::u32(..keys)))
+            bencher.iter(|| admit(&harness, HeaderMap::new(), fastrand::u32(..keys)));
         });
     }
 }
