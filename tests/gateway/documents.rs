@@ -97,10 +97,8 @@ async fn the_schema_refuses_what_check_refuses_and_every_setting_is_documented()
     let reference = std::fs::read_to_string(in_repository("docs/configuration.md")).unwrap();
     for table in schema["definitions"].as_object().unwrap().values() {
         for key in table["properties"].as_object().into_iter().flat_map(serde_json::Map::keys) {
-            assert!(
-                reference.contains(&format!("`{key}`")) || reference.contains(&format!(".{key}`")),
-                "{key}"
-            );
+            let spellings = [format!("`{key}`"), format!(".{key}`"), format!("`{key}.")];
+            assert!(spellings.iter().any(|it| reference.contains(it)), "{key}");
         }
     }
 }
