@@ -69,34 +69,25 @@ impl<'a> Record<'a> {
         };
         let (time, id) = (style.time(&self.timestamp), cell(&printable(&self.request_id), 36));
         let (code, source) = (cell(&printable(&self.code), 9), cell(&printable(&self.source), 10));
-        let (request, headline) = (cell(&request, 24), printable(self.headline()));
+        let (id, headline) = (style.paint(Ink::Dim, &id), printable(self.headline()));
         let ink = Ink::of_status(self.status);
         write!(
             out,
-            "{}  {} {}  {}  {request}  ",
+            "{}  {} {}  {}  ",
             style.paint(Ink::Dim, &time),
             style.paint(ink, &self.status.to_string()),
             style.paint(ink, &code),
             style.paint(Ink::Source, &source)
         )?;
-        let room = style.width.saturating_sub(time.len() + 55);
-        match room.checked_sub(38).filter(|left| *left >= 40) {
-            _ if !style.is_terminal || in_full => {
-                writeln!(out, "{}  {headline}", style.paint(Ink::Dim, &id))?;
-            }
-            Some(left) => writeln!(
-                out,
-                "{}  {}",
-                style.paint(Ink::Dim, &id),
-                fit(&headline, left).trim_end()
-            )?,
-            // Too narrow for both, so the ID and the words go on a line of their own.
-            None => writeln!(
-                out,
-                "\n    {}  {}",
-                style.paint(Ink::Dim, &id),
-                fit(&headline, style.width.saturating_sub(43)).trim_end()
-            )?,
+        let room = style.width.saturating_sub(time.len() + 93);
+        if !style.is_terminal || in_full {
+            writeln!(out, "{}  {id}  {headline}", cell(&request, 24))?;
+        } else if room >= 40 {
+            writeln!(out, "{}  {id}  {}", cell(&request, 24), fit(&headline, room).trim_end())?;
+        } else {
+            // Too narrow for it all, so the request and the words go on a line of their own.
+            let words = format!("{}  {headline}", fit(&request, 32).trim_end());
+            writeln!(out, "{id}\n    {}", fit(&words, style.width.saturating_sub(5)).trim_end())?;
         }
         if in_full {
             writeln!(
