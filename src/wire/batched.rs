@@ -1,4 +1,4 @@
-//! A socket whose small writes wait until its worker has run every request that is ready.
+//! A socket whose small writes wait for those of the next few requests that are ready.
 //!
 //! A worker that alternates between parsing and sending wakes the reader at the other end for each
 //! message, and has the kernel's network code and its own evict each other from the caches. Sending
@@ -19,6 +19,10 @@ use super::stream::Stream;
 /// A larger write goes out at once: copying it would cost more than batching saves.
 const MOST_HELD: usize = 16 * 1024;
 
+/// With longer rounds, the worker and its peers take turns to sleep, and on a busy host waking up
+/// costs more than batching saves.
+const MOST_IN_ROUND: usize = 4;
+
 /// An idle connection keeps a buffer no larger than this.
 const MOST_KEPT: usize = 2048;
 
@@ -32,18 +36,22 @@ struct Round {
     sender: Option<Waker>,
 }
 
-/// Sends each round. Every thread that has a [`Batched`] socket runs this as a task, which the
-/// round's first write puts behind all the tasks that are ready.
-pub async fn send_rounds() {
-    let mut sockets = Vec::new();
-    poll_fn(|cx| {
-        ROUND.with_borrow_mut(|round| {
-            std::mem::swap(&mut round.sockets, &mut sockets);
-            round.sender = Some(cx.waker().clone());
-        });
-        for socket in sockets.drain(..) {
+impl Round {
+    fn send(&mut self) {
+        for socket in self.sockets.drain(..) {
             socket.borrow_mut().send_with_round();
         }
+    }
+}
+
+/// Sends each round that does not fill. Every thread that has a [`Batched`] socket runs this as a
+/// task, which the round's first write puts behind all the tasks that are ready.
+pub async fn send_rounds() {
+    poll_fn(|cx| {
+        ROUND.with_borrow_mut(|round| {
+            round.send();
+            round.sender = Some(cx.waker().clone());
+        });
         Poll::<()>::Pending
     })
     .await;
@@ -129,6 +137,11 @@ impl AsyncWrite for Batched {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        ROUND.with_borrow_mut(|round| {
+            if round.sockets.len() >= MOST_IN_ROUND {
+                round.send();
+            }
+        });
         let (mut socket, length) =
             (self.0.borrow_mut(), slices.iter().map(|slice| slice.len()).sum());
         if socket.held.len() + length > MOST_HELD {
