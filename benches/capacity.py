@@ -16,6 +16,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from rig import ERRGATE, Rig, Server, free_port, lap, wrk
@@ -29,6 +30,11 @@ class Mirror(BaseHTTPRequestHandler):
 
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
+
+    def handle(self) -> None:
+        # The gateway hangs up on an error's body once it has read enough.
+        with suppress(ConnectionError):
+            super().handle()
 
     def do_POST(self) -> None:
         self.answer(400, self.rfile.read(int(self.headers["Content-Length"])))
@@ -44,10 +50,7 @@ class Mirror(BaseHTTPRequestHandler):
         self.send_response_only(status)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        try:
-            self.wfile.write(body)
-        except OSError:
-            self.close_connection = True
+        self.wfile.write(body)
 
 
 def mirror(rig: Rig) -> int:
