@@ -3,7 +3,7 @@
 use clap::{Args, ValueEnum};
 
 use super::{ConfigFile, Outcome, print};
-use crate::envelope::{Envelopes, export};
+use crate::envelope::export;
 
 #[derive(Args)]
 pub struct Options {
@@ -26,9 +26,7 @@ enum Export {
 }
 
 pub fn run(options: &Options) -> Outcome {
-    let loaded = options.file.load_or_default()?;
-    let envelopes =
-        Envelopes::compile(&loaded.config).map_err(|mistake| loaded.origins.locate(&[mistake]))?;
+    let (_, envelopes) = options.file.load_envelopes()?;
     print(match options.format {
         Export::Markdown => export::markdown(&envelopes),
         Export::Json => format!("{:#}", export::json(&envelopes)),

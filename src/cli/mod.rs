@@ -20,6 +20,7 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::config::{self, ConfigError, Loaded};
+use crate::envelope::Envelopes;
 
 /// An API gateway that turns every backend error into one safe, useful JSON envelope.
 #[derive(Parser)]
@@ -82,6 +83,14 @@ impl ConfigFile {
         } else {
             self.load()
         }
+    }
+
+    /// For commands that describe the envelope, and so need no service or guard compiled.
+    fn load_envelopes(&self) -> Result<(Loaded, Envelopes), ConfigError> {
+        let loaded = self.load_or_default()?;
+        let envelopes = Envelopes::compile(&loaded.config)
+            .map_err(|mistake| loaded.origins.locate(&[mistake]))?;
+        Ok((loaded, envelopes))
     }
 }
 

@@ -8,7 +8,6 @@ use serde_json::Value;
 
 use super::{ConfigFile, Outcome, print};
 use crate::config::{Config, Format};
-use crate::envelope::Envelopes;
 use crate::envelope::export::openapi;
 use crate::routing;
 use crate::wire::text;
@@ -31,9 +30,7 @@ enum Action {
 }
 
 pub fn run(options: &Options) -> Outcome {
-    let loaded = options.file.load_or_default()?;
-    let envelopes =
-        Envelopes::compile(&loaded.config).map_err(|mistake| loaded.origins.locate(&[mistake]))?;
+    let (loaded, envelopes) = options.file.load_envelopes()?;
     let (mut spec, is_json) = read(&options.spec)?;
     let format_of = formats(&loaded.config, &spec);
     let in_spec = |why| format!("{}: {why}", options.spec.display());

@@ -10,10 +10,14 @@ use super::word::{self, Word, is_version};
 use super::{Context, LONGEST, Reason, echo, phrases, secrets, split};
 use crate::wire::text::is_disruptive;
 
+fn is_too_long(text: &str) -> bool {
+    text.len() > LONGEST && text.chars().nth(LONGEST).is_some()
+}
+
 /// The text on one line, with single spaces.
 pub fn tidy(text: &str) -> Result<Cow<'_, str>, Reason> {
     let text = text.trim();
-    if text.len() > LONGEST && text.chars().nth(LONGEST).is_some() {
+    if is_too_long(text) {
         return Err(Reason::TooLong);
     }
     let neat = text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) && !text.contains("  ");
@@ -36,7 +40,7 @@ pub enum About {
 
 pub fn check(text: &str, context: Context<'_>, about: About) -> Result<(), Reason> {
     let about_secret = about == About::SecretField;
-    if text.len() > LONGEST && text.chars().nth(LONGEST).is_some() {
+    if is_too_long(text) {
         return Err(Reason::TooLong);
     }
     phrases::check(text)?;
