@@ -125,7 +125,10 @@ impl Gate<'_> {
                 Err(Why::Unapproved)
             }
             (None, Ok(_)) => {
-                if shown.contains(ELLIPSIS) && !text.inspect().contains(ELLIPSIS) {
+                if shown != text.inspect()
+                    && shown.contains(ELLIPSIS)
+                    && !text.inspect().contains(ELLIPSIS)
+                {
                     self.record.withhold(what, Why::InPart, pattern);
                 }
                 if is_prose {

@@ -81,7 +81,7 @@ fn list_others(node: &Node<'_>, at: &str, findings: &Findings<'_>, found: &mut V
             (Role::Unknown, _) if screen::is_secret_name(&member.key) || is_field(&member.key) => {}
             (Role::Unknown, _) => found.push(pointer()),
             (Role::Either | Role::Wrapper | Role::Detail | Role::Errors, inner)
-                if at.matches('/').count() < 2 =>
+                if !inner.members().is_empty() && at.matches('/').count() < 2 =>
             {
                 list_others(inner, &pointer(), findings, found);
             }

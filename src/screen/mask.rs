@@ -27,6 +27,10 @@ pub(super) const PLACEHOLDERS: [&str; 2] = [HIDDEN, "[email]"];
 pub struct Masked(pub(super) String);
 
 impl Masked {
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self(String::with_capacity(bytes))
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -46,9 +50,10 @@ impl Masked {
     /// Masks `text` and adds it as a JSON string.
     pub fn push_string(&mut self, text: &str, known: &[&str]) {
         let (text, mut quoted) = (hide_secrets(text.into(), known), Vec::new());
-        if text.bytes().all(|byte| byte >= b' ' && byte.is_ascii() && !b"\"\\\x7f".contains(&byte))
-        {
-            return self.0.extend(["\"", &text, "\""]);
+        if json::is_plain(&text) {
+            self.0.push('"');
+            self.0.push_str(&text);
+            return self.0.push('"');
         }
         json::string(&mut quoted, &text);
         self.0.push_str(&String::from_utf8_lossy(&quoted));

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::list::WordList;
 use super::words::{has_digit, parts};
+use crate::wire::memo::Memo;
 
 static CREDENTIALS: WordList = WordList::new(
     "apikey authorization bearer contraseña cookie credential credentials csrf cvc cvv dsn hasło \
@@ -26,11 +27,13 @@ pub fn is_credential(previous: &str, word: &str) -> bool {
 
 /// Whether a field or a key of this name holds a secret.
 pub fn is_secret_name(name: &str) -> bool {
+    thread_local!(static NAMES: Memo<bool> = const { Memo::new() });
     let mut previous = "";
-    parts(name).any(|part| {
+    let is_secret = |part| {
         is_credential(std::mem::replace(&mut previous, part), part)
             || ["pan", "pass"].iter().any(|it| part.eq_ignore_ascii_case(it))
-    })
+    };
+    NAMES.with(|memo| memo.get(name, || parts(name).any(is_secret)))
 }
 
 /// Whether text in a script without spaces speaks of a password.

@@ -1,6 +1,7 @@
 //! Admits a message or a field's reason: whole, with a value masked, or not at all.
 
 use std::borrow::Cow;
+use std::mem::replace;
 
 use super::marks::{self, Topic};
 use super::text::{ELLIPSIS, LONGEST, RawText, Reason, SafeText};
@@ -89,7 +90,10 @@ pub(super) fn one_line(text: &str) -> Result<Cow<'_, str>, Reason> {
     if text.len() > LONGEST_READ {
         return Err(Reason::TooLong);
     }
-    if text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) && !text.contains("  ") {
+    let mut previous = 0;
+    let is_plain =
+        |byte| (b' '..=b'~').contains(&byte) && [replace(&mut previous, byte), byte] != *b"  ";
+    if text.bytes().all(is_plain) {
         return Ok(text.into());
     }
     let line = text.split_whitespace().collect::<Vec<_>>().join(" ");

@@ -34,59 +34,54 @@ pub fn escaped(out: &mut Vec<u8>, text: &str) {
 }
 
 fn escape(out: &mut Vec<u8>, text: &str) {
-    // The first byte of each character that may need it.
-    static SUSPECT: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0_u8);
-        while byte < 255 {
-            table[byte as usize] = matches!(byte, ..b' ' | b'"' | b'\\' | 0x7f | 0xc2 | 0xe2);
-            byte += 1;
+    let (bytes, mut at) = (text.as_bytes(), 0);
+    out.reserve(text.len() + text.len() / 4 + 8);
+    while at < bytes.len() {
+        // Eight bytes are copied with no call, and those from the first suspect on are taken back.
+        if let Some(word) = bytes[at..].first_chunk::<8>() {
+            let plain = suspects(*word).trailing_zeros() as usize / 8;
+            out.extend_from_slice(word);
+            out.truncate(out.len() - 8 + plain);
+            at += plain;
+            if plain == 8 {
+                continue;
+            }
         }
-        table
-    };
-    out.reserve(text.len() + text.len() / 4);
-    let mut copied = 0;
-    for (at, _) in text.bytes().enumerate().filter(|&(_, byte)| SUSPECT[usize::from(byte)]) {
-        let character = text[at..].chars().next().unwrap_or_default();
-        if !matches!(character, '"' | '\\' | '\u{2028}' | '\u{2029}') && !character.is_control() {
-            continue;
+        match bytes[at] {
+            byte @ (b'"' | b'\\') => out.extend_from_slice(&[b'\\', byte]),
+            b'\n' => out.extend_from_slice(b"\\n"),
+            byte @ b' '..=b'~' => out.push(byte),
+            _ => {
+                let character = text[at..].chars().next().unwrap_or_default();
+                if character.is_control() || matches!(character, '\u{2028}' | '\u{2029}') {
+                    // Writing to a `Vec` cannot fail.
+                    drop(write!(out, "\\u{:04x}", u32::from(character)));
+                } else {
+                    out.extend_from_slice(&bytes[at..at + character.len_utf8()]);
+                }
+                at += character.len_utf8() - 1;
+            }
         }
-        out.extend_from_slice(&text.as_bytes()[copied..at]);
-        copied = at + character.len_utf8();
-        match character {
-            '"' => out.extend_from_slice(b"\\\""),
-            '\\' => out.extend_from_slice(b"\\\\"),
-            '\n' => out.extend_from_slice(b"\\n"),
-            // Writing to a `Vec` cannot fail.
-            _ => drop(write!(out, "\\u{:04x}", u32::from(character))),
-        }
+        at += 1;
     }
-    out.extend_from_slice(&text.as_bytes()[copied..]);
 }
 
-/// Whether `text` is all printable ASCII with no quote or backslash, eight bytes at a time.
-fn is_plain(text: &str) -> bool {
-    const ONES: u64 = u64::MAX / 255;
+/// Whether `text` is all printable ASCII with no quote or backslash.
+pub fn is_plain(text: &str) -> bool {
     let bytes = text.as_bytes();
-    let Some(last) = bytes.last_chunk() else {
-        return bytes
-            .iter()
-            .all(|&byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\');
-    };
-    // For a byte below 0x80, each term sets its top bit if it is what that term looks for.
-    let flags =
-        bytes.as_chunks().0.iter().chain([last]).map(|&word| u64::from_le_bytes(word)).fold(
-            0,
-            |flags, word| {
-                let equals = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
-                flags
-                    | word
-                    | word.wrapping_sub(ONES * 0x20)
-                    | word.wrapping_add(ONES)
-                    | equals(b'"')
-                    | equals(b'\\')
-            },
-        );
-    flags & (ONES * 0x80) == 0
+    match bytes.last_chunk() {
+        Some(last) => bytes.as_chunks().0.iter().chain([last]).all(|word| suspects(*word) == 0),
+        None => bytes.iter().all(|&it| matches!(it, b' '..=b'~') && it != b'"' && it != b'\\'),
+    }
+}
+
+/// Sets the top bit of the first byte that is not plain, and of no byte before it.
+fn suspects(word: [u8; 8]) -> u64 {
+    const ONES: u64 = u64::MAX / 255;
+    let word = u64::from_le_bytes(word);
+    let equals = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
+    let (control, delete) = (word.wrapping_sub(ONES * 0x20), word.wrapping_add(ONES));
+    (word | control | delete | equals(b'"') | equals(b'\\')) & (ONES * 0x80)
 }
 
 /// Appends a whole number.

@@ -7,7 +7,7 @@ use super::collector::Collector;
 use crate::normalize::findings::Origin;
 
 pub fn reads_header(name: &HeaderName) -> bool {
-    name == WWW_AUTHENTICATE || name.as_str().contains("error")
+    name == WWW_AUTHENTICATE || name.as_str().as_bytes().windows(5).any(|it| it == b"error")
 }
 
 pub fn read<'a>(collector: &mut Collector<'a>, reason: Option<&'a [u8]>, headers: &'a HeaderMap) {

@@ -8,14 +8,11 @@ use super::{shapes, stock};
 use crate::normalize::findings::Origin;
 use crate::normalize::parse::{Page, Setting};
 
-/// A page with more lines is a site's own or a debugger's, and its first sentence is anything.
-const MOST_LINES: usize = 48;
-
 /// A page with no more lines than this has room for nothing but its message.
 const BARE: usize = 3;
 
-pub fn read<'a>(collector: &mut Collector<'a>, page: &'a Page) {
-    if page.settings.len() > MOST_LINES {
+pub fn read<'a>(collector: &mut Collector<'a>, page: &'a Page<'a>) {
+    if page.settings.len() > Page::MOST_LINES {
         return;
     }
     let status = collector.status;

@@ -11,7 +11,7 @@ use crate::normalize::parse::{Member, Node};
 use crate::screen::{self, Masked};
 
 pub fn write(root: &Node<'_>, findings: &Findings<'_>, secrets: &[&str]) -> Masked {
-    let mut writer = Writer { findings, secrets, text: Masked::default() };
+    let mut writer = Writer { findings, secrets, text: Masked::with_capacity(512) };
     writer.node(root, false);
     writer.text
 }

@@ -11,7 +11,7 @@ mod trace;
 use std::borrow::Cow;
 
 use super::findings::Findings;
-use super::parse::{self, Document};
+use super::parse::{self, Document, Page};
 use crate::screen::{self, Masked, RawText};
 
 const LONGEST: usize = 2048;
@@ -36,7 +36,12 @@ pub fn excerpt(document: &Document<'_>, length: usize, findings: &Findings<'_>) 
         }
         Document::Malformed(text) | Document::Undecodable(text) => trace::head(text).into(),
         Document::Text(text) => trace::condense(text),
-        Document::Page(page) => trace::condense(page.text.trim_end()),
+        Document::Page(page) if page.unread.is_empty() => trace::condense(page.text.trim_end()),
+        Document::Page(page) => trace::condense_opening(&page.text, page.unread)
+            .unwrap_or_else(|| {
+                trace::condense(Page::parse(page.source).text.trim_end()).into_owned()
+            })
+            .into(),
         Document::Tree(root, _) => digest::write(root, findings, LONGEST).into(),
     };
     screen::mask(RawText::new(text), &secrets, LONGEST)

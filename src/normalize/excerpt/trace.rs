@@ -34,6 +34,18 @@ pub fn condense(text: &str) -> Cow<'_, str> {
     if text.len() <= 200 && text.bytes().filter(|&byte| byte == b'\n').count() < 3 {
         return text.into();
     }
+    pick(text).0.join("\n").into()
+}
+
+/// The same from a page's first lines, if its `unread` markup could not change the result.
+pub fn condense_opening(text: &str, unread: &str) -> Option<String> {
+    let may_be_python = memchr::memmem::find(unread.as_bytes(), b"File").is_some();
+    let (kept, is_final) = (!may_be_python).then(|| pick(text))?;
+    is_final.then(|| kept.join("\n"))
+}
+
+/// The lines to keep, and whether they would be the same with more lines that are not Python's.
+fn pick(text: &str) -> (Vec<&str>, bool) {
     let lines: Vec<_> =
         text.lines().map(|line| head(line.trim())).filter(|line| !line.is_empty()).collect();
     // Python prints the innermost frame last, and the exception after that.
@@ -43,13 +55,11 @@ pub fn condense(text: &str) -> Cow<'_, str> {
     let leads = |line: &&str| {
         EXCEPTION.find(line).is_some_and(|found| !line[..found.start()].contains(' '))
     };
-    let headline = if text.starts_with("Traceback") {
+    let (is_traceback, first_lead) = (text.starts_with("Traceback"), lines.iter().position(leads));
+    let headline = if is_traceback {
         lines.iter().rposition(leads).or(lines.len().checked_sub(1))
     } else {
-        lines
-            .iter()
-            .position(leads)
-            .or_else(|| lines.iter().position(|line| EXCEPTION.is_match(line)))
+        first_lead.or_else(|| lines.iter().position(|line| EXCEPTION.is_match(line)))
     };
 
     let mut kept: Vec<&str> = Vec::new();
@@ -61,14 +71,19 @@ pub fn condense(text: &str) -> Cow<'_, str> {
     let opening = opening
         .enumerate()
         .take_while(|&(index, line)| index == 0 || headline.is_none() || !ends_opening(line));
-    let mut frames: Vec<_> = lines.iter().filter(|line| is_frame(line)).collect();
-    if python {
-        frames.reverse();
-    }
-    for line in opening.map(|(_, line)| line).chain(frames.into_iter().take(MOST_FRAMES)) {
+    let frames = lines.iter().filter(|line| is_frame(line));
+    let frames: Vec<_> = if python {
+        frames.rev().take(MOST_FRAMES).collect()
+    } else {
+        frames.take(MOST_FRAMES).collect()
+    };
+    let is_final = !(python || is_traceback)
+        && frames.len() == MOST_FRAMES
+        && first_lead.is_some_and(|at| at + 3 <= lines.len());
+    for line in opening.map(|(_, line)| line).chain(frames) {
         if !kept.contains(line) {
             kept.push(line);
         }
     }
-    kept.join("\n").into()
+    (kept, is_final)
 }

@@ -67,7 +67,7 @@ pub fn to_text<'a>(headers: &HeaderMap, bytes: &'a [u8]) -> Cow<'a, str> {
         return encoding.decode_without_bom_handling(&bytes[mark..]).0;
     }
     // ISO-2022-JP is all ASCII bytes, and begins each run with an escape.
-    if let Some(text) = str::from_utf8(bytes).ok().filter(|text| !text.contains('\u{1b}')) {
+    if let (Ok(text), None) = (str::from_utf8(bytes), memchr::memchr(0x1b, bytes)) {
         return text.into();
     }
     let header = headers.get(CONTENT_TYPE).map(http::HeaderValue::as_bytes);

@@ -17,33 +17,32 @@ pub enum Setting {
 }
 
 #[derive(Default)]
-pub struct Page {
+pub struct Page<'a> {
     /// One line for each block of text.
     pub text: String,
     /// For each line.
     pub settings: Vec<Setting>,
+    pub source: &'a str,
+    /// The end of the source, if only the opening was read.
+    pub unread: &'a str,
 }
 
-impl Page {
-    pub fn parse(source: &str) -> Self {
-        Self::build(source, Builder::default())
+impl<'a> Page<'a> {
+    /// A page with more lines is a site's own or a debugger's, and its first sentence is anything.
+    pub const MOST_LINES: usize = 48;
+
+    pub fn parse(source: &'a str) -> Self {
+        Builder::default().build(source, usize::MAX)
+    }
+
+    /// Stops once there are too many lines for the page to have a message.
+    pub fn parse_opening(source: &'a str) -> Self {
+        Builder::default().build(source, Self::MOST_LINES)
     }
 
     /// With the text that only someone who reads the source finds, but for scripts and styles.
-    pub fn parse_source(source: &str) -> Self {
-        Self::build(source, Builder { shows_all: true, ..Builder::default() })
-    }
-
-    fn build(source: &str, mut builder: Builder) -> Self {
-        builder.page.text.reserve(source.len().min(1024));
-        let mut rest = source;
-        while let Some((text, markup)) = split_at_markup(rest) {
-            builder.text(text);
-            rest = builder.markup(markup);
-        }
-        builder.text(rest);
-        builder.end_line();
-        builder.page
+    pub fn parse_source(source: &'a str) -> Self {
+        Builder { shows_all: true, ..Builder::default() }.build(source, usize::MAX)
     }
 
     pub fn lines(&self) -> impl Iterator<Item = (&str, Setting)> {
@@ -53,7 +52,7 @@ impl Page {
 
 #[derive(Default)]
 struct Builder {
-    page: Page,
+    page: Page<'static>,
     /// The setting of the line under way.
     line: Option<Setting>,
     /// Where the last line starts, and the one under way.
@@ -85,6 +84,9 @@ fn split_at_markup(source: &str) -> Option<(&str, &str)> {
 
 /// What follows the `>` that ends a tag. One inside a quoted attribute does not.
 fn after_tag(tag: &str) -> &str {
+    if let Some(rest) = tag.strip_prefix('>') {
+        return rest;
+    }
     let (mut quote, mut previous) = (None, 0);
     let end = tag.bytes().position(|byte| {
         match (quote, byte) {
@@ -109,6 +111,21 @@ fn split_at_end<'a>(content: &'a str, name: &[u8]) -> (&'a str, &'a str) {
 }
 
 impl Builder {
+    fn build(mut self, source: &str, most_lines: usize) -> Page<'_> {
+        self.page.text.reserve(source.len().min(2048));
+        let mut rest = source;
+        while let Some((text, markup)) = split_at_markup(rest) {
+            if self.line.is_none() && self.page.settings.len() > most_lines {
+                return Page { source, unread: rest, ..self.page };
+            }
+            self.text(text);
+            rest = self.markup(markup);
+        }
+        self.text(rest);
+        self.end_line();
+        Page { source, ..self.page }
+    }
+
     /// Takes the comment or tag at the start of `source`, and gives what follows it.
     fn markup<'a>(&mut self, source: &'a str) -> &'a str {
         if self.shows_all && (source.starts_with("!--") || source.starts_with("![CDATA[")) {
@@ -177,20 +194,20 @@ impl Builder {
     }
 
     fn words(&mut self, source: &str) {
+        // Most text is words with single spaces between them, which is how a line has it.
+        let (mut previous, mut is_plain) = (b' ', true);
+        for byte in source.bytes() {
+            is_plain &= (byte != b'&') & (byte >= b' ') & (byte.max(previous) != b' ');
+            previous = byte;
+        }
+        if is_plain && previous != b' ' {
+            return self.word(source);
+        }
         let text = if source.as_bytes().contains(&b'&') {
             html_escape::decode_html_entities(source).replace('\u{a0}', " ").into()
         } else {
             Cow::Borrowed(source)
         };
-        // Most text is words with single spaces between them, which is how a line has it.
-        let bytes = text.as_bytes();
-        let is_odd = |it: &[u8]| it[0] < b' ' || (it[0] == b' ' && it[1] == b' ');
-        if bytes.first() > Some(&b' ')
-            && bytes.last() > Some(&b' ')
-            && !bytes.windows(2).any(is_odd)
-        {
-            return self.word(&text);
-        }
         let mut start = 0;
         for (at, byte) in text.bytes().enumerate().filter(|(_, byte)| byte.is_ascii_whitespace()) {
             self.word(&text[start..at]);
@@ -220,7 +237,7 @@ impl Builder {
 
     fn end_line(&mut self) {
         let Some(setting) = self.line.take() else { return };
-        let Page { text, settings } = &mut self.page;
+        let Page { text, settings, .. } = &mut self.page;
         text.push('\n');
         let (earlier, line) = text.split_at(self.starts[1]);
         // A title is very often repeated as the heading.

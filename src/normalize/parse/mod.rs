@@ -19,7 +19,7 @@ pub enum Document<'a> {
     Empty,
     /// JSON, XML or form data, with which of them it was.
     Tree(Node<'a>, &'static str),
-    Page(Page),
+    Page(Page<'a>),
     Text(&'a str),
     /// Broken or too deep to interpret. It is logged, and none of it is sent.
     Malformed(&'a str),
@@ -44,7 +44,7 @@ impl<'a> Document<'a> {
             None => Self::Empty,
             _ if is_binary(text) => Self::Binary,
             Some(b'{') => Self::Malformed(text),
-            Some(b'<') if html::opens(text) => Self::Page(Page::parse(text)),
+            Some(b'<') if html::opens(text) => Self::Page(Page::parse_opening(text)),
             Some(b'<') => {
                 xml::parse(text).map_or(Self::Malformed(text), |it| Self::Tree(it, "xml"))
             }
@@ -52,7 +52,7 @@ impl<'a> Document<'a> {
                 Self::Tree(form(text), "form")
             }
             _ if html::has_tags(text) || (is("text/html") && text.contains('&')) => {
-                Self::Page(Page::parse(text))
+                Self::Page(Page::parse_opening(text))
             }
             _ => Self::Text(text),
         }
