@@ -16,7 +16,7 @@ use crate::envelope::{Code, Outcome, Problem};
 use crate::wire::headers::{self, X_API_KEY};
 use crate::wire::text::ByteSet;
 
-/// What bears on a token, beside the request's headers.
+/// What decides, beside the headers, where a token is found and whether it may be used.
 #[derive(Clone, Copy, Default)]
 pub struct Circumstances<'a> {
     pub query: &'a str,
@@ -45,7 +45,7 @@ struct Accepted<'a> {
 }
 
 impl<'r> Credentials<'r> {
-    /// A key is for the gateway alone, so with `takes_keys` it is taken out of the headers.
+    /// With `takes_keys`, `X-API-Key` is removed from `headers`, since the backend must not get it.
     pub fn read(
         headers: &mut HeaderMap,
         circumstances: Circumstances<'r>,
@@ -250,7 +250,8 @@ fn explain(mut denials: Vec<(Denial, &Provider)>) -> Box<Problem> {
     refusal(code, denials.iter().map(describe).collect::<Vec<_>>().join("; "))
 }
 
-/// The challenge is RFC 6750 §3's. It tells the client no more than the code does.
+/// The refusal, with the `WWW-Authenticate` challenge of RFC 6750 §3 on a 401. The challenge tells
+/// the client no more than the code does: `cause` is for the log.
 fn refusal(code: Code, cause: String) -> Box<Problem> {
     let (name, value) = match code {
         Code::FORBIDDEN => return Problem::refusal(code, cause),

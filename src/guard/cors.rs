@@ -20,7 +20,8 @@ use crate::wire::text::clip;
 const ALWAYS_EXPOSED: &str =
     "X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After";
 
-/// gRPC-Web sends a call's status in the head if there is no message to put it behind.
+/// Exposed when a response has `grpc-status`: gRPC-Web sends a call's status in headers if the
+/// response has no body.
 const GRPC_STATUS: &str = "Grpc-Status, Grpc-Message, Grpc-Status-Details-Bin";
 
 pub struct Cors {
@@ -31,7 +32,8 @@ pub struct Cors {
     methods: Option<HeaderValue>,
     headers: Option<HeaderValue>,
     exposed: Option<HeaderValue>,
-    /// To a request with credentials, browsers take `*` for a header of that name.
+    /// `expose` has `*` and credentials are allowed. Browsers then read `*` as a literal name, so
+    /// each of the response's headers is listed by name.
     lists_exposed: bool,
     max_age: HeaderValue,
 }
@@ -49,7 +51,8 @@ impl Cors {
             origins: settings.origins.iter().map(|origin| as_browsers_send(origin)).collect(),
             credentials: settings.credentials,
             methods: list(settings.methods.iter().map(|method| method.0.as_str())),
-            // Browsers never let `*` cover `Authorization`, so what is asked for is named instead.
+            // Browsers never let `*` cover `Authorization`. So with `*`, the answer repeats the
+            // headers that the preflight asks for.
             headers: list(settings.headers.iter().map(String::as_str))
                 .filter(|_| !has_star(&settings.headers)),
             lists_exposed: settings.credentials && has_star(&settings.expose),
@@ -85,7 +88,7 @@ impl Cors {
             })
     }
 
-    /// Whether the request is a browser's question. A plain OPTIONS is an ordinary request.
+    /// Whether the request is a CORS preflight. A plain OPTIONS is an ordinary request.
     pub fn is_preflight(method: &Method, headers: &HeaderMap) -> bool {
         method == Method::OPTIONS
             && headers.contains_key(ORIGIN)
@@ -129,7 +132,8 @@ impl Cors {
     }
 
     pub fn decorate(&self, headers: &mut HeaderMap, origin: Option<&HeaderValue>) {
-        // Even without an origin, or a cache would serve this response to a request with one.
+        // `Vary` is set even if the request has no `Origin`. Otherwise a cache could serve this
+        // response, which lacks the CORS headers, to a request that has one.
         headers::vary(headers, const { HeaderValue::from_static("Origin") });
         let Some(origin) = origin.filter(|origin| self.allows(origin)) else { return };
         headers.insert(

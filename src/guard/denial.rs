@@ -1,6 +1,7 @@
 //! Why a provider did not accept a request.
 
-/// Least telling first. Each text is for the log.
+/// Ordered from least to most informative: when several providers refuse, the greatest decides the
+/// error's code. Each text is for the log.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub enum Denial {
     Absent,

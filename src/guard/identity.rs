@@ -37,7 +37,8 @@ impl Identity {
         }
     }
 
-    /// The client's own headers of these names are long gone.
+    /// Tells the backend who is calling, in `X-Auth-Subject` and `X-Auth-Roles`. Any that the
+    /// client sent were removed when the request's head was read.
     pub(super) fn announce(&self, headers: &mut HeaderMap) {
         for (name, value) in
             [(X_AUTH_SUBJECT, &self.subject_header), (X_AUTH_ROLES, &self.roles_header)]

@@ -46,7 +46,8 @@ impl Roles {
     }
 }
 
-/// Sets of roles, with one of each needed, and what the log says when a set is not met.
+/// The caller needs at least one role from each set. Beside each set is the cause to log if the
+/// caller has none of it.
 pub struct Requirement(Vec<(String, Vec<String>)>);
 
 impl Requirement {

@@ -52,8 +52,8 @@ pub fn without_parameter(query: &str, name: &str) -> String {
     query.split('&').filter(stays).collect::<Vec<_>>().join("&")
 }
 
-/// Whether some parser reads the name in `key=value` as `name`. They variously decode it, ignore its
-/// case, end it at a NUL, trim spaces of any kind, and read `[name]` or `name[]` as `name`.
+/// Whether some parser reads the name in `key=value` as `name`. They variously decode it, ignore
+/// its case, end it at a NUL, trim spaces of any kind, and read `[name]` or `name[]` as `name`.
 fn may_mean(pair: &[u8], name: &str) -> bool {
     fn core(text: &str) -> &str {
         text.trim_matches(|it: char| !it.is_ascii_alphanumeric())
@@ -67,8 +67,9 @@ fn may_mean(pair: &[u8], name: &str) -> bool {
 
 /// Whether a page of this very origin sent the request, or one that `cors` trusts with credentials.
 ///
-/// A browser adds cookies to a request whichever site made it. It says which in `Origin` whenever
-/// the request may change something, so a request that does not say is not believed.
+/// A browser adds cookies to a request whichever site made it. It names that site in `Origin`
+/// whenever the request may change something, so a request with neither `Origin` nor
+/// `Sec-Fetch-Site` is not trusted.
 pub fn is_from_own_page(headers: &HeaderMap, is_secure: bool, cors: Option<&Cors>) -> bool {
     let origin = headers.get(ORIGIN);
     if cors.zip(origin).is_some_and(|(cors, origin)| cors.trusts_with_credentials(origin)) {
@@ -77,7 +78,7 @@ pub fn is_from_own_page(headers: &HeaderMap, is_secure: bool, cors: Option<&Cors
     if let Some(site) = headers.get("sec-fetch-site") {
         return site == "same-origin";
     }
-    // TLS may have ended before the gateway, so an https page is believed over plain HTTP.
+    // A proxy in front may have ended TLS, so an `https://` origin counts even over plain HTTP.
     let authority = origin.and_then(|it| it.to_str().ok()).and_then(|it| {
         it.strip_prefix("https://").or_else(|| it.strip_prefix("http://").filter(|_| !is_secure))
     });

@@ -16,7 +16,7 @@ use crate::screen::{self, ELLIPSIS, Known, Part, RawText, Reason, Record, SafeTe
 /// The most bytes of one error's messages and reasons that are screened. The rest is withheld.
 const MOST_SCREENED: usize = 32 * 1024;
 
-/// What decides, apart from the words themselves.
+/// Everything but the texts themselves that decides whether they pass.
 #[derive(Clone, Copy)]
 pub struct Terms<'a> {
     /// The status that the client gets.
@@ -63,7 +63,7 @@ struct Gate<'a> {
 impl Gate<'_> {
     /// The first message that passes, joined with the rest of its list if it is in one.
     fn message(&mut self, candidates: &[Candidate<'_>]) -> Option<SafeText> {
-        // No message of a 5xx passes, so the best stands for them all in the record.
+        // No message of a 5xx passes, so only the best-ranked one is recorded as withheld.
         let mut rest = candidates.iter().take(if self.terms.failed { 1 } else { usize::MAX });
         let (first, mut text) = rest.find_map(|it| Some((it, self.pass(Wording::Message(it))?)))?;
         for next in rest.filter(|it| first.listed && it.listed && it.origin == first.origin) {
@@ -71,7 +71,7 @@ impl Gate<'_> {
                 text.append(&next);
             }
         }
-        // The operator may have copied the joined text from an envelope.
+        // A verdict may name the joined text, since that is what the operator sees in an envelope.
         if first.listed && self.terms.policy.verdicts.withholds(text.as_str()) {
             self.record
                 .withhold(Part::Message, Why::Verdict, || screen::pattern_of(text.as_str(), &[]));
@@ -87,7 +87,8 @@ impl Gate<'_> {
         for found in found.iter().filter(|it| !(it.in_prose && is_exposed)) {
             let Some(field) = self.pass(Wording::Field(found)) else { continue };
             let error = FieldError { field, reason: self.pass(Wording::Reason(found)) };
-            // Under `approved`, a name that was picked out of a sentence is a part of its wording.
+            // Under `approved`, a field's name that was picked out of a sentence is withheld with
+            // that sentence.
             let is_wording = found.in_prose && self.terms.policy.messages == Messages::Approved;
             if is_wording && error.reason.is_none() {
                 continue;
@@ -107,14 +108,16 @@ impl Gate<'_> {
             Wording::Code(code) => (Part::Code, &code.text),
             Wording::Field(field) => (Part::Field, &field.path),
         };
-        // Even what is barred is screened, since that shows whose error it is.
+        // A barred text is screened too. If it proves to be internal, that sets `exposed`, which
+        // holds back other parts of the same error.
         let screened = self.screen(wording);
         let decided = self
             .bar(wording)
             .map(Err)
             .or_else(|| self.verdict(wording, text, screened.as_ref().ok()));
 
-        // The screen knows secrets that the mask does not, so a part that it left out stays out.
+        // The log's pattern is made from the screened text if there is one, because the screen
+        // takes out some secrets that the log's mask would miss.
         let shown = screened.as_ref().map_or(text.inspect(), SafeText::as_str);
         let pattern = || screen::pattern_of(shown, &self.secrets);
         let is_prose = matches!(what, Part::Message | Part::Reason);
@@ -206,7 +209,8 @@ impl Gate<'_> {
     }
 
     fn screen_message(&mut self, message: &Candidate<'_>) -> Result<SafeText, Reason> {
-        // A title is written ahead of time, and each sentence of a list has an author of its own.
+        // Once one message proves to be an exception's, the others are withheld too. A title is
+        // exempt, as it is fixed text, and so is each item of a list, as it is a separate error.
         let stands_apart = message.listed || message.origin == Origin::Key(Role::Title);
         if let Some(reason) = self.exposed.filter(|it| it.is_accident() && !stands_apart) {
             return Err(reason);
@@ -239,8 +243,8 @@ impl Gate<'_> {
     }
 }
 
-/// The code that may become the envelope's own. Clears `code` if it is only another errgate's
-/// code for this very status.
+/// The backend's code that may become the envelope's own. Clears `code` if it came from another
+/// errgate and is merely the usual code for this status, since it then adds nothing.
 fn lead(
     code: &mut Option<SafeText>,
     relayed: Option<SafeText>,

@@ -4,9 +4,11 @@ use super::findings::{Candidate, Findings, Origin};
 use super::keys::Role;
 use crate::screen::WordList;
 
-/// The specific comes before the vague, then the better origin, then the outer object.
+/// Sorts specific candidates before vague ones, then by where they were found, then outermost
+/// first.
 pub fn rank(findings: &mut Findings<'_>) {
-    // Another errgate has chosen already, and its `userMessage` is only the catalog's.
+    // In another errgate's envelope, no message is demoted as vague. Otherwise its `userMessage`,
+    // which is only the catalog's, could beat the message that it chose.
     let is_vague = |it: &Candidate<'_>| findings.relayed.is_none() && is_vague_message(it);
     findings.messages.sort_by_cached_key(|it| (is_vague(it), of_message(it), it.depth));
     findings.codes.sort_by_cached_key(|it| (is_vague_code(it), of_code(it), it.depth));

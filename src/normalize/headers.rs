@@ -37,7 +37,8 @@ pub fn keep_for_envelope(received: &HeaderMap, status: StatusCode, policy: &Poli
     kept
 }
 
-/// Standard headers whose values have spaces and names of hosts by nature.
+/// Standard headers that are kept unscreened. Their values normally have spaces or host names,
+/// which the screen would take for a leak.
 fn has_grammar(name: &str) -> bool {
     const FAMILIES: [&str; 4] =
         ["content-security-policy", "access-control-", "permissions-policy", "cross-origin-"];
@@ -95,7 +96,7 @@ fn screen_challenge(
         match found.get(1) {
             _ if is_needed || !says_too_much(&name, text, status, policy) => found[0].to_vec(),
             Some(_) => Vec::new(),
-            // The first one has no comma of its own to take with it.
+            // Removing the first parameter would leave a stray comma, so it is emptied instead.
             None => [&found[2], b"=\"\""].concat(),
         }
     });

@@ -1,4 +1,5 @@
-//! `keep`: members of a 4xx body that go in the envelope's `data`, and those that could.
+//! `keep`: copies the named members of a 4xx body to the envelope's `data`, and tells the log which
+//! other members could be kept.
 
 use serde_json::Value;
 
@@ -43,7 +44,8 @@ pub fn keep(
         return Vec::new();
     }
 
-    // The tree has read JSON within strings, and rounded large numbers. A kept value is as it was sent.
+    // The body is parsed again so that a kept value is as it was sent. The tree has unpacked JSON
+    // within strings, and rounded large numbers.
     let body = serde_json::from_str(text).unwrap_or_else(|_| to_value(root));
     let needs_approval = policy.messages != Messages::Safe;
     let mut sieve = Sieve {
@@ -69,7 +71,8 @@ pub fn keep(
     data
 }
 
-/// The pointers of the members that mean nothing to the readers, here and in any wrapper within.
+/// Lists the JSON pointers of the members whose keys have no known role, in `node` and in the
+/// wrappers within it. These are what the log suggests keeping.
 fn list_others(node: &Node<'_>, at: &str, findings: &Findings<'_>, found: &mut Vec<String>) {
     let is_field = |key: &str| {
         findings.fields.iter().any(|it| it.path.inspect().split(['.', '[']).next() == Some(key))

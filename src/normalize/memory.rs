@@ -1,8 +1,9 @@
 //! What one worker remembers of the errors that it has read.
 //!
-//! An outage is a storm of the very same error, and reading a 60 KB debug page costs more than all the
-//! rest of its request. A reading is used again only for the same bytes, compared in full, so one
-//! caller can never get another's words. A reload starts a new memory, since verdicts may change.
+//! An outage is a storm of the very same error, and reading a 60 KB debug page costs more than all
+//! the rest of its request. A reading is used again only for the same bytes, compared in full, so
+//! one caller can never get another's words. A reload starts a new memory, since verdicts may
+//! change.
 
 use std::cell::RefCell;
 
@@ -25,7 +26,8 @@ pub struct Memory(RefCell<Vec<Slot>>);
 
 #[derive(Default)]
 struct Slot {
-    /// Of the last error that came here. Only one that comes twice in a row is worth copying.
+    /// The hash of the last error that was read afresh for this slot. An error is stored only when
+    /// it comes twice in a row, so one-off errors are never copied.
     hash: u64,
     known: Option<Box<Known>>,
 }
@@ -44,7 +46,7 @@ impl Default for Memory {
 }
 
 impl Memory {
-    /// The same as [`normalize`]. `service` stands for `policy`.
+    /// The same as [`normalize`]. The index `service` identifies `policy` in the memory's key.
     pub fn normalize(
         &self,
         received: Received<'_>,
@@ -81,7 +83,8 @@ impl Memory {
     }
 }
 
-/// All but the body that a reading depends on. No part can hold a line feed.
+/// Everything that a reading depends on, except the body. Line feeds separate the headers, which is
+/// unambiguous since no reason phrase or header can hold one.
 fn head_of(received: Received<'_>, service: usize) -> Vec<u8> {
     let mut head = Vec::with_capacity(128);
     head.extend(service.to_le_bytes());

@@ -7,9 +7,10 @@
 //! 2. `choose` ranks the candidates, so that "Seat 4 is taken" beats "Validation failed".
 //! 3. `admit` puts them to the screen, and records what was withheld and why.
 //!
-//! Beside these, `rules` lets the operator choose the code, `excerpt` writes what the log gets, `keep`
-//! passes the members that the operator names, and `headers` says which headers stay. `graphql` puts
-//! each error of a response through step 3, and `own_page` judges a page that may go to a browser.
+//! Beside these, `rules` lets the operator choose the code, `excerpt` writes what the log gets,
+//! `keep` passes the members that the operator names, and `headers` says which headers stay.
+//! `graphql` puts each error of a response through step 3, and `own_page` judges a page that may go
+//! to a browser.
 //!
 //! Everything here is pure: no I/O and no clock. The proxy, `errgate explain` and the fuzzers all
 //! run this same code.

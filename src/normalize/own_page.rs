@@ -1,9 +1,9 @@
 //! Whether a backend's own HTML page may go to a browser, for `pages = "backend"`.
 //!
-//! Any client can claim to be a browser, and can read a page's source. So what a person would see is
-//! screened line by line, as a message is, and so are the comments. Scripts and attributes are full of
-//! paths and code by nature, and are searched only for what no honest page has, such as a stack frame,
-//! and for values that are named as errors.
+//! Any client can claim to be a browser, and can read a page's source. So what a person would see
+//! is screened line by line, as a message is, and so are the comments. Scripts and attributes are
+//! full of paths and code by nature, and are searched only for what no honest page has, such as a
+//! stack frame, and for values that are named as errors.
 
 use std::sync::LazyLock;
 
@@ -17,7 +17,7 @@ use crate::wire::{headers, text};
 /// What frameworks say on the pages that they show only to developers.
 const DEBUG_PAGE: &str = r"(?i-u)DEBUG = True|URLconf|\b(?:traceback|stack ?trace|backtrace)|werkzeug|__debugger__|whitelabel error|Rails\.root|routing error|djdt|sf-(?:toolbar|dump)|phpdebugbar|window\.ignition|whoops[.-]|vite-error-overlay|developer exception page";
 
-/// Each line is one thing that only the inside has, in any part of the source.
+/// Patterns for internal details, which are searched for in the whole source, scripts included.
 const IN_SOURCE: [(&str, Reason); 11] = [
     // `orders.js:52:11`, but not `cdn.example.ts:8443/`.
     (

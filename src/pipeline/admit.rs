@@ -8,7 +8,8 @@ use crate::envelope::Outcome;
 use crate::guard::{Admission, Circumstances, Limiter};
 use crate::routing::Match;
 
-/// `allow_ips`. And a page may read the answer only if the CORS of every such route lets it.
+/// Checks `allow_ips` on every matched route. It also forgets the request's `Origin`, so that no
+/// page may read the answer, if one of those routes grants it less than the serving route does.
 pub fn origin_and_address(found: &Match<'_>, exchange: &mut Exchange) -> Outcome<()> {
     let address = exchange.is_address_known.then_some(exchange.address);
     for (place, route) in found.routes().enumerate() {

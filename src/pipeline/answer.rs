@@ -20,7 +20,8 @@ use crate::upstream::Download;
 use crate::upstream::relocate::Published;
 use crate::wire::headers;
 
-/// For every answer, an error too: links and cookies get the client's view of the service.
+/// Rewrites the backend's links and cookies to the host and path that the client used, and removes
+/// its CORS headers if the gateway sets its own. This applies to errors too.
 pub fn mend_headers(headers: &mut HeaderMap, stripped: usize, exchange: &Exchange) {
     if exchange.cors().is_some() {
         Cors::erase(headers);

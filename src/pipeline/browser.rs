@@ -14,7 +14,8 @@ use crate::screen::{Part, Record, Why};
 use crate::wire::headers;
 use crate::wire::offload::offload;
 
-/// Browsers send `Sec-Fetch-Mode` only to https and to localhost.
+/// Whether a browser is navigating to a page. Browsers send `Sec-Fetch-Mode` only to https and to
+/// localhost, so without it `Upgrade-Insecure-Requests` and `Accept` decide.
 pub fn is_loading_page(request: &HeaderMap) -> bool {
     let takes_html = || {
         let mut accepted = headers::list(request, ACCEPT).filter_map(|it| it.split(';').next());

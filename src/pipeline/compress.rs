@@ -29,7 +29,8 @@ const LEVEL: CompressionLevel = CompressionLevel::Precise(4);
 /// its other responses go as they are.
 const MOST_ENCODERS: usize = 32;
 
-/// Each of a worker's encoders holds a clone of `encoders`.
+/// Compresses the response if that is worthwhile and the client accepts it. Each live encoder holds
+/// a clone of `encoders`, so its reference count tells how many the worker has.
 pub fn as_wished(
     wishes: Wishes,
     mut response: Response<Reply>,
@@ -51,7 +52,8 @@ pub fn as_wished(
         return response.map(Coded::Plain);
     }
     let (status, mut response) = (response.status(), compress(wishes.accepts, response));
-    // tower-http answers 406 to a client that accepts no coding at all, though the deed is done.
+    // tower-http answers 406 to a client that accepts no coding at all. The request has already
+    // been carried out, so its real status is put back.
     *response.status_mut() = status;
     if !response.headers().contains_key(CONTENT_ENCODING) {
         return response.map(|body| Coded::Plain(body.into_inner()));
@@ -99,7 +101,7 @@ fn is_text(headers: &HeaderMap) -> bool {
     let syntax = subtype.rsplit(['+', '-']).next().unwrap_or_default();
     match kind {
         "text" => subtype != "event-stream",
-        // `application/grpc+json` and Connect's streams are framed, and their callers do their own.
+        // `application/grpc+json` and Connect's streams compress each message themselves.
         _ if subtype.starts_with("grpc") || subtype.starts_with("connect") => false,
         _ => matches!(
             syntax,
@@ -108,7 +110,8 @@ fn is_text(headers: &HeaderMap) -> bool {
     }
 }
 
-/// A strong tag promises the very same bytes, which no longer holds (RFC 9110 §8.8.3).
+/// A strong `ETag` in its weak form. A strong tag promises the very same bytes, and compression
+/// changes them (RFC 9110 §8.8.3).
 fn weak_tag(headers: &HeaderMap) -> Option<HeaderValue> {
     let tag = headers.get(ETAG).filter(|tag| !tag.as_bytes().starts_with(b"W/"))?;
     HeaderValue::from_bytes(&[b"W/", tag.as_bytes()].concat()).ok()

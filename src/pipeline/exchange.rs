@@ -125,15 +125,17 @@ impl Exchange {
         tracing_ids::trace_id(self.noted.traceparent.as_ref()?)
     }
 
-    /// Whether the backend has said yes to a request of which it does not yet have the whole body.
-    /// A gRPC call may be over before its client's stream is, so that is never owed.
+    /// Whether the backend has answered with a 2xx before it got the whole request body, so that
+    /// the rest must still be sent. Never for gRPC, where a call may end before its client's stream
+    /// does.
     pub fn owes_upload(&self) -> bool {
         self.attempts.delivery.is_some()
             && self.status.is_some_and(|status| status.is_success())
             && self.noted.grpc.is_none()
     }
 
-    /// Fixes the status that is counted, where the response's own will not say it.
+    /// Sets the status to log and count, which may differ from the one sent: a gRPC error goes out
+    /// as a 200, and a body may fail after its head has gone.
     pub fn conclude(&mut self, status: StatusCode) {
         self.status = Some(status);
     }

@@ -85,7 +85,8 @@ fn render(exchange: &mut Exchange, mut problem: Problem) -> Response<Bytes> {
     response
 }
 
-/// `is_own` says that the gateway made the response, and `is_last` that the connection can take no further request.
+/// `is_own` says that the gateway made the response, and `is_last` that the connection can take no
+/// further request.
 fn finish(
     mut exchange: Open,
     response: Response<Content>,
@@ -111,8 +112,9 @@ fn finish(
     // Saying so beforehand keeps a client from sending into a connection that is about to close.
     let closes =
         is_last || ends_by_close || client.surplus || client.worker.draining_since.get().is_some();
-    // The backend's version concerns its own connection. hyper lowers this one for an old client,
-    // and then adds `keep-alive` unless it is already low.
+    // The backend's HTTP version is not passed on. hyper lowers 1.1 for an HTTP/1.0 client, and
+    // adds `keep-alive` as it does so. A response that closes therefore gets the client's version
+    // here.
     head.version = Version::HTTP_11;
     if closes && version != Version::HTTP_2 && head.status != StatusCode::SWITCHING_PROTOCOLS {
         head.headers.insert(CONNECTION, HeaderValue::from_static("close"));
@@ -129,7 +131,8 @@ fn stamp(exchange: &mut Exchange, status: StatusCode, headers: &mut HeaderMap, i
         quota.announce(headers);
     }
     if let Some(edits) = exchange.presented_as().and_then(|it| it.response_headers.as_ref()) {
-        // What guards an envelope or errgate's page stays beside what the route sets.
+        // On the gateway's own responses, `response_headers` may add to `Vary` and
+        // `Content-Security-Policy`, but cannot remove the gateway's values.
         let guards = [VARY, CONTENT_SECURITY_POLICY].into_iter().filter(|_| is_own);
         let own: Vec<_> = guards
             .flat_map(|name| {

@@ -18,7 +18,7 @@ use crate::normalize::{self, graphql::Filter};
 use crate::upstream::{Download, Failure};
 use crate::wire::headers;
 
-/// A large chunk is filtered in parts of this size, with a pause after each.
+/// A large chunk is filtered in parts of this size, one for each poll.
 const MOST_AT_ONCE: usize = 64 * 1024;
 
 /// The client must not get to choose a form of the answer that the filter cannot read.
@@ -41,7 +41,8 @@ pub struct Filtering {
     rest: Download,
 }
 
-/// The filter for a response of which `start` has been read, unless it has no GraphQL errors.
+/// The filter for a response of which `start` has been read, and `start` decoded. `None` if the
+/// response is not GraphQL, or is complete and has no errors.
 pub fn begin(
     response: &mut Response<Download>,
     (start, complete): (&Bytes, bool),
@@ -73,7 +74,8 @@ pub fn begin(
     if complete && !has_errors {
         return Ok(None);
     }
-    // The head goes before it is known whether a long response has errors, so it is screened anyway.
+    // The headers are screened as an error's are, even with no error so far: a long response's head
+    // is sent before its errors can be seen.
     let content_type = headers.remove(CONTENT_TYPE);
     *headers = exchange.headers_for_envelope(headers, status);
     headers

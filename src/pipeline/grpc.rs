@@ -1,4 +1,5 @@
-//! gRPC callers: their deadline, and errors for them, who would make nothing of an envelope.
+//! For gRPC callers: reads their deadline, and writes errors as gRPC statuses, since they cannot
+//! read an envelope.
 
 use std::time::Duration;
 

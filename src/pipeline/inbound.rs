@@ -108,7 +108,9 @@ impl Inbound {
         }
         inbound.headers = std::mem::take(&mut parts.headers);
         if dirty {
-            // A proxy may pass its client's `Connection` on, which must not undo what the proxy says.
+            // Headers that `Connection` names are stripped, and a trusted proxy may pass its
+            // client's `Connection` on. So the proxy's own headers, such as `X-Forwarded-For`, are
+            // put back.
             let is_proxys = |name: &&HeaderName| {
                 trusted && forward::is_forgeable(name.as_str(), false) && !unwanted(name.as_str())
             };
@@ -232,7 +234,8 @@ impl Inbound {
             exchange.noted.host.as_ref(),
             prefix,
         );
-        // What one route keeps a client from saying, it cannot say by spelling the path otherwise.
+        // Headers that the other matched routes set or remove are removed too. Otherwise a client
+        // could send them by asking for `/ADMIN` instead of `/admin`.
         for edits in found.routes().skip(1).filter_map(|route| route.request_headers.as_ref()) {
             edits.clear(&mut headers);
         }
@@ -274,7 +277,8 @@ fn patience(route: &Route, headers: &HeaderMap, exchange: &Exchange) -> Patience
     let is_grpc = exchange.noted.grpc.is_some()
         && exchange.service().is_some_and(|it| it.settings.protocol == Protocol::Http2);
     let deadline = is_grpc.then(|| grpc::timeout(headers)).flatten().unwrap_or_default();
-    // A moment before the caller leaves, so that a backend that hangs is blamed for it.
+    // Give up just before the caller's deadline, so that a hang is logged as the backend's timeout
+    // and not as a client that left.
     let for_head = deadline.saturating_sub((deadline / 20).min(Duration::from_millis(50)));
     Patience { for_head: route.timeout.max(for_head), in_body: exchange.patience().max(deadline) }
 }

@@ -19,7 +19,7 @@ pub struct Noted {
     pub is_loading_page: bool,
 }
 
-/// What a request on a route that compresses said about it.
+/// The request's headers that matter for compression, on a route that compresses.
 pub struct Wishes {
     /// Its `Accept-Encoding`, as tower-http wants to see it.
     pub accepts: Request<()>,
@@ -29,7 +29,8 @@ pub struct Wishes {
 impl Wishes {
     pub fn read(method: &Method, headers: &HeaderMap) -> Box<Self> {
         let mut accepts = Request::new(());
-        // The answer to HEAD has no body to make a length from, so it keeps the backend's.
+        // HEAD is answered uncompressed, with the backend's `Content-Length`: there is no body from
+        // which to work out a compressed length.
         if method != Method::HEAD && !headers::forbids_changes(headers) {
             let lines = headers.get_all(ACCEPT_ENCODING).into_iter();
             accepts.headers_mut().extend(lines.map(|line| (ACCEPT_ENCODING, line.clone())));

@@ -1,5 +1,5 @@
-//! A browser's question before a request across origins. It is answered for the route that the
-//! request itself would take, whose CORS may be its own.
+//! Answers a CORS preflight. It uses the route that the real request would take, since that route
+//! may have CORS settings of its own.
 
 use http::header::ACCESS_CONTROL_REQUEST_METHOD;
 use http::{Method, Response, StatusCode};
@@ -31,7 +31,8 @@ pub fn answer(
             }
             found.route.guard.cors.as_ref()?
         }
-        // The request itself will then get a 405 that its page can read.
+        // Answer with the global CORS, so that the real request is sent and its page can read the
+        // 405.
         Err(problem) if problem.code == Code::WRONG_METHOD => gateway.guards.cors.as_ref()?,
         Err(problem) => return Some(Err(problem)),
     };

@@ -59,7 +59,8 @@ impl Reply {
         self.exchange.as_ref().map_or(Duration::ZERO, |exchange| exchange.patience())
     }
 
-    /// For a body that is compressed after it has been counted here.
+    /// Replaces the count of bytes sent, which is of the uncompressed body, with the compressed
+    /// one.
     pub(super) fn count_as_sent(&mut self, bytes: u64) {
         self.exchange.iter_mut().for_each(|exchange| exchange.bytes_sent = bytes);
     }
@@ -155,7 +156,8 @@ impl Body for Reply {
             }
             Err(failure) => {
                 self.fail(&Box::from(failure));
-                // What is not yet written is discarded when a body fails, so it gets a turn first.
+                // The server discards what it has not yet written when a body fails. So yield once
+                // to let it write, and return the error on the next poll.
                 cx.waker().wake_by_ref();
                 Poll::Pending
             }

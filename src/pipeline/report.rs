@@ -12,8 +12,8 @@ pub fn report(exchange: &Exchange, problem: &Problem) {
     report_with(exchange, problem, &[], false);
 }
 
-/// The same with the envelope that the client got, or in a preview would have got, as it may be
-/// logged.
+/// [`report`] with the envelope that the client got, or in a preview would have got. `envelope`
+/// must already be masked.
 pub fn report_with(exchange: &Exchange, problem: &Problem, envelope: &[u8], is_preview: bool) {
     let masked = problem.words.masked();
     log(

@@ -11,7 +11,7 @@ const TRACESTATE: HeaderName = HeaderName::from_static("tracestate");
 
 /// Puts the gateway's span in place of the caller's in `headers`, which go on to the backend.
 pub fn begin(exporter: &Exporter, exchange: &mut Exchange, headers: &mut HeaderMap) {
-    // W3C Trace Context takes two `traceparent` headers for none.
+    // Under W3C Trace Context, a request with two `traceparent` headers has no valid one.
     let is_valid = exchange.trace_id().is_some() && headers.get_all(TRACEPARENT).iter().count() < 2;
     let given = exchange.noted.traceparent.as_ref().filter(|_| is_valid);
     let Some(mut context) = exporter.begin(given) else { return };

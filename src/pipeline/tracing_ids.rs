@@ -15,7 +15,8 @@ pub fn request_id(given: Option<&HeaderValue>) -> HeaderValue {
     given.filter(valid).cloned().unwrap_or_else(generate)
 }
 
-/// `Uuid::now_v7` orders IDs within a millisecond, which takes a lock that all workers share.
+/// Avoids `Uuid::now_v7`, which takes a lock shared by all workers to order IDs within a
+/// millisecond.
 fn generate() -> HeaderValue {
     let mut text = [0; Hyphenated::LENGTH];
     Builder::from_unix_timestamp_millis(now_millis(), &random::bytes())

@@ -120,8 +120,8 @@ impl Worker {
 
     /// Whether more than `most` requests are in flight on all workers together.
     ///
-    /// A worker far below its share does not look, which keeps the others' counters out of its
-    /// cache. So the true bound is an eighth higher.
+    /// A worker with at most an eighth of its share of `most` skips the sum, which keeps the
+    /// others' counters out of its CPU cache. So the true bound is up to an eighth higher.
     pub(super) fn exceeds(&self, most: usize) -> bool {
         self.loads[self.index].requests.load(Relaxed) * self.loads.len() * 8 > most
             && self.loads.iter().map(|load| load.requests.load(Relaxed)).sum::<usize>() > most

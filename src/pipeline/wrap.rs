@@ -87,7 +87,9 @@ impl Wrapping {
             {
                 Some(Ok(chunk)) if self.opened => self.pending.push_back(Frame::data(chunk)),
                 Some(Ok(chunk)) => {
-                    // No JSON starts with a byte of the byte-order mark, however the chunks fall.
+                    // Leading white space and a byte-order mark are skipped. The mark may be split
+                    // across chunks, so each of its bytes is skipped by itself: no JSON starts with
+                    // one.
                     let is_lead =
                         |byte: &u8| byte.is_ascii_whitespace() || b"\xef\xbb\xbf".contains(byte);
                     if let Some(start) = chunk.iter().position(|byte| !is_lead(byte)) {

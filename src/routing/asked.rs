@@ -22,8 +22,9 @@ pub struct Asked<'a> {
     pub aliases: &'a [Alias],
 }
 
-/// A header that some backends believe over the request's own line. Only a trusted proxy can send
-/// those for a host or a path, but a balancer often passes on its client's.
+/// A header that some backends use in place of the request's method, host or path. Those for a host
+/// or a path are accepted only from a trusted proxy, but a balancer often passes on what its client
+/// sent.
 pub enum Alias {
     Method(HeaderValue),
     Host(HeaderValue),
@@ -94,7 +95,8 @@ pub struct Reading {
 }
 
 impl Asked<'_> {
-    /// Whether nothing is odd in how the request is spelled. This is all that most requests pay.
+    /// Whether nothing is odd in how the request is spelled. Most requests pass this cheap test,
+    /// and their other readings need not be listed.
     pub(super) fn is_plain(&self) -> bool {
         self.aliases.is_empty()
             && paths::is_plain(self.path)
@@ -146,7 +148,8 @@ impl Asked<'_> {
 }
 
 impl Readings {
-    /// Adds each reading of `rest`, behind `prefix`. `is_sent` says that the backend gets just `rest`.
+    /// Adds each reading of `rest`, behind `prefix`. `is_sent` says that the backend gets just
+    /// `rest`.
     fn add_paths(&mut self, prefix: &[u8], rest: &[u8], is_sent: bool) -> Result<(), &'static str> {
         const TOO_MANY: &str = "the path can be read in too many ways";
         for reading in paths::readings(rest).ok_or(TOO_MANY)? {
@@ -169,7 +172,7 @@ impl Readings {
         // A backend takes `a:80:80` for `a`, if it takes it for anything.
         let end = if host.starts_with('[') { None } else { host.find(':') };
         let host = host[..end.unwrap_or(host.len())].trim_end_matches('.');
-        // Only a wildcard can match a longer name than DNS allows, and then by its end.
+        // A name longer than DNS allows can match only a wildcard, so only its end is kept.
         let start = host.ceil_char_boundary(host.len().saturating_sub(headers::LONGEST_HOST));
         add(&mut self.hosts, host[start..].to_owned(), Why::Host)
     }

@@ -7,7 +7,7 @@ use crate::wire::headers;
 
 pub struct Edits {
     set: Vec<(HeaderName, HeaderValue)>,
-    /// Those that are set too.
+    /// The names to remove, which include those in `set`.
     cleared: Vec<HeaderName>,
 }
 
@@ -29,7 +29,8 @@ impl Edits {
         headers.extend(self.set.iter().cloned());
     }
 
-    /// Every spelling of a name goes, or a client could say with `X_Env` what `X-Env` may not.
+    /// Removes the headers in every spelling. Some backends read `X_Env` as `X-Env`, so a client
+    /// could otherwise get round the removal.
     pub fn clear(&self, headers: &mut HeaderMap) {
         let is_cleared = |name: &&HeaderName| {
             self.cleared.iter().any(|it| headers::is_spelling_of(name.as_str(), it.as_str()))

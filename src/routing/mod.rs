@@ -105,8 +105,9 @@ impl Router {
                     [(&self.exact, &**path, why), (&self.folded, &folded, why.or(Some(Why::Case)))]
                 {
                     let whole = table.find(host, path);
-                    // A route for `/orders.json`, or for `/{name}.json`, says that the suffix is meant.
-                    // The second does not say so against a route for `/orders`.
+                    // A path is also tried without its suffix, unless its route spells that suffix
+                    // out. With a route for `/orders.json`, that path is never read as `/orders`.
+                    // With one for `/{name}.json`, it is only if a route has the literal `/orders`.
                     let named = whole.as_ref().map_or(Ending::Open, |it| it.ending_of(path));
                     let stems = paths::stems(path, table.longest_name()).map(|stem| {
                         let counts =
@@ -137,7 +138,9 @@ impl Router {
         let mut routes = found.routes_for(method).peekable();
         match why {
             _ if routes.peek().is_some() => routes.for_each(|it| chosen.add(&self.routes[it], why)),
-            // `GET /login.html` beside a POST route for `/login` is honest, and `_method=x` is no method.
+            // No route here takes the method, but two cases are harmless enough to get the guards
+            // of all these routes instead of a refusal: `GET /login.html` beside a POST route for
+            // `/login`, and an override that names no usual method, such as `_method=x`.
             Why::Suffix if method.is_safe() => {
                 found.all_routes().for_each(|it| chosen.add(&self.routes[it], why));
             }

@@ -2,8 +2,9 @@
 //!
 //! Tomcat drops `;params`, IIS takes `\` for `/`, nginx decodes and merges slashes, a URL parser
 //! takes `//x/admin` for the host `x`, Express ignores case, and most resolve dot segments. They do
-//! these in different orders, and some decode twice, so every combination is tried. To teach errgate
-//! another habit, add a function to `STEPS`, and make sure that `is_plain` is false where it acts.
+//! these in different orders, and some decode twice, so every combination is tried. To teach
+//! errgate another habit, add a function to `STEPS`, and make sure that `is_plain` is false where
+//! it acts.
 
 use std::borrow::Cow;
 
@@ -28,7 +29,7 @@ const STEPS: [Step; 9] = [
     trim_segments,
 ];
 
-/// Whether no step would change the path. This is all that nearly every request pays.
+/// Whether no step would change the path. Nearly every path passes this cheap test.
 pub fn is_plain(path: &str) -> bool {
     let mut previous = 0;
     path.bytes().all(|byte| {
@@ -146,12 +147,13 @@ fn trim_segments(path: &[u8]) -> Vec<u8> {
     segments(path).map(trim).collect::<Vec<_>>().join(&b'/')
 }
 
-/// The path less a suffix, as Rails, Spring and Django REST framework read `/orders.json`. Each
-/// dot is tried while what is before it could be a name of `longest` bytes, and the last dot always.
+/// The path less a suffix: Rails, Spring and Django REST framework read `/orders.json` as
+/// `/orders`. The last segment is cut at its last dot, and at each dot that leaves a name short
+/// enough to be in a route. `longest` is the length of the routes' longest segment.
 pub fn stems(path: &[u8], longest: usize) -> impl Iterator<Item = &[u8]> {
     let path = path.strip_suffix(b"/").unwrap_or(path);
     let start = memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1);
-    // Each byte of a name may be three here, as `%C3`.
+    // `3 * longest`, since each byte of a name may be percent-encoded, as in `%C3`.
     let dots = (start + 1..path.len()).filter(move |&at| path[at] == b'.');
     let last = dots.clone().next_back().filter(|at| at - start > 3 * longest);
     dots.take_while(move |at| at - start <= 3 * longest).chain(last).map(|at| &path[..at])

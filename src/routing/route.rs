@@ -9,7 +9,8 @@ use crate::config::{self, Config, Pages, Rewrite};
 use crate::envelope::{Envelopes, Format};
 use crate::guard::{Guard, Guards};
 
-/// A body that a schema checks is held in memory, so it gets a smaller limit unless its route sets one.
+/// A body that a schema checks is held in memory, so it gets a smaller limit unless its route sets
+/// one.
 const USUAL_SCHEMA_BODY: u64 = 10 << 20;
 
 pub struct Route {

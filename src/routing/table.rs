@@ -35,7 +35,8 @@ struct Variable {
     node: Node,
 }
 
-/// Least exact first.
+/// How exactly a route spells its last segment, least exact first: `{name}`, `{name}.json`,
+/// `orders`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Ending {
     Open,
@@ -57,7 +58,8 @@ impl Table {
     /// `spell` gives the form in which literal segments are kept.
     pub fn new(routes: &[config::Route], spell: fn(&[u8]) -> Cow<'_, [u8]>) -> Self {
         let mut table = Self::default();
-        // Of twins, the one that is written with `{id}` serves.
+        // Of two routes with the same path, the one written with `{id}` serves, rather than one
+        // with another framework's placeholder such as `:id`.
         let mut routes: Vec<_> = routes.iter().enumerate().collect();
         routes.sort_by_cached_key(|(_, route)| route.path.foreign_placeholders().len());
         for (index, route) in routes {
@@ -99,7 +101,7 @@ impl Table {
         self.longest_name
     }
 
-    /// Whether some route's path is another when case is ignored.
+    /// Whether folding the case changes some route's path, as it does `/Admin`.
     pub fn has_capitals(&self) -> bool {
         self.has_capitals
     }
@@ -169,7 +171,8 @@ impl Node {
 }
 
 impl Found<'_> {
-    /// How the route spells the last segment of `path`, which it may not reach at all.
+    /// How the route spells the last segment of `path`. `Open` if it matched only a prefix of
+    /// `path`.
     pub fn ending_of(&self, path: &[u8]) -> Ending {
         if matches!(&path[self.length..], b"" | b"/") { self.ending } else { Ending::Open }
     }

@@ -40,7 +40,8 @@ pub struct Sieve<'a> {
     pub secrets: &'a [&'a str],
     /// A string of several words passes only if a verdict allows it.
     pub needs_approval: bool,
-    /// Each string that was left out. That of a secret's member is the member's name.
+    /// Each string that was left out, and why. For a secret's name or a card number, the member's
+    /// name is listed in place of its value.
     pub dropped: Vec<(String, Why)>,
 }
 

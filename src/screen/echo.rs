@@ -55,7 +55,8 @@ pub fn drop_from_reason<'a>(
     drop_values(text, submitted.filter(|value| !names_field(value, field)).as_slice())
 }
 
-/// Whether `text` holds `value`. A short or everyday value cannot be told from the text's own words.
+/// Whether `text` holds `value`. A short or everyday value cannot be told from the text's own
+/// words.
 pub fn repeats(text: &str, value: &str) -> bool {
     let stands_alone = |(at, _): (usize, &str)| {
         let is_joined = |it: char| it.is_ascii_alphanumeric();
@@ -71,7 +72,7 @@ fn without_subject(text: &str, complaints: &[&str], field: &str) -> Option<Strin
     if !text.starts_with(is_quote) {
         return None;
     }
-    // The last complaint, since the value itself may hold a quote and the words of one.
+    // Take the last match, since the quoted value may itself hold something like `' is too short`.
     let after_quote = |&(at, _): &(usize, &str)| at > 1 && text[..at].ends_with(is_quote);
     let (end, _) =
         complaints.iter().filter_map(|it| text.rmatch_indices(it).find(after_quote)).max()?;

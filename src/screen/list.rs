@@ -1,4 +1,4 @@
-//! A fixed set of words that costs one hash to ask.
+//! A fixed set of words, in which a lookup costs one hash.
 
 use std::sync::OnceLock;
 

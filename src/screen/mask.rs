@@ -119,7 +119,8 @@ pub fn mask(text: RawText<'_>, known: &[&str], limit: usize) -> Masked {
     Masked(text)
 }
 
-/// A request's path. Each segment is masked by itself, since [`mask`] spares what looks like a file's.
+/// A request's path. Each segment is masked by itself, since [`mask`] spares what looks like a
+/// file's.
 pub fn mask_path(path: &str) -> Masked {
     let hide = |segment: &'_ str| {
         let decoded = percent_decode_str(segment).decode_utf8_lossy();
@@ -129,7 +130,8 @@ pub fn mask_path(path: &str) -> Masked {
     Masked(path.split('/').map(hide).collect::<Vec<_>>().join("/"))
 }
 
-/// A request ID, which a client may have chosen. Looking random is its job, so that alone is no sign.
+/// Masks a request ID, which a client may have chosen. IDs look random anyway, so one is hidden
+/// only if it has an `@` or a known key's prefix, or is a card or social security number.
 pub fn mask_id(id: &str) -> Masked {
     let is_telling = id.contains('@')
         || secrets::has_known_prefix(id)

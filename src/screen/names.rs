@@ -74,7 +74,8 @@ pub fn field(path: &RawText<'_>) -> Result<SafeText, Reason> {
     objection.map_or_else(|| Ok(SafeText(path.to_owned())), Err)
 }
 
-/// A reader turns `/srv/shop/app.py` into `srv.shop.app.py`, and may put steps before and after.
+/// Finds a file's path, an address or a secret that is disguised as a field's path. `normalize`
+/// turns `/srv/shop/app.py` into `srv.shop.app.py`, and may add steps before and after.
 fn mark_in_steps(path: &str) -> Option<Reason> {
     static ROOTS: WordList = WordList::new("etc mnt opt proc srv tmp usr var");
     let steps: Vec<_> = path.split(['.', '[', ']']).filter(|step| !step.is_empty()).collect();

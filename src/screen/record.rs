@@ -37,7 +37,7 @@ pub enum Why {
 }
 
 impl Why {
-    /// Whether a verdict could change what the log, in these words, says was done.
+    /// Whether a verdict could change the outcome. `words` is a `Why` as the log has it.
     pub fn is_open_to_verdict(words: &str) -> bool {
         use Why::{CatalogOnly, Crashed, Failed, FailedCode, InPart, NoRoom, NotKept, Ruled};
         [CatalogOnly, Crashed, Failed, FailedCode, InPart, NoRoom, NotKept, Ruled]

@@ -61,7 +61,8 @@ pub fn internal_in(line: &str) -> Option<Reason> {
 /// The text on one line, unless a library wrote it. This comes before any value is taken out.
 fn own_wording<'a>(text: &'a RawText<'_>) -> Result<Cow<'a, str>, Reason> {
     let line = one_line(text.inspect())?;
-    // A line's end sets a short signature off, so the text is asked about as it came.
+    // The original text is looked up, not `line`: a short signature matches only between breaks,
+    // and a line feed counts as one.
     let text = text.inspect().trim();
     let library = LIBRARIES.with(|memo| memo.get(text, || wording::library_of(text)));
     library.map_or(Ok(line), |name| Err(Reason::Library(name)))
@@ -77,7 +78,7 @@ fn admit(text: Cow<'_, str>, topic: Topic) -> Result<SafeText, Reason> {
 fn judge(text: Cow<'_, str>, topic: Topic) -> Result<SafeText, Reason> {
     let mut text = without_marks(text, topic)?.into_owned();
     if text.len() > LONGEST && text.chars().count() > LONGEST {
-        // The cut may take away the words that showed something to be no mark.
+        // Check again after the cut, which may remove the context that made a word harmless.
         text = shorten(text);
         marks::mark_in(&text).map_or(Ok(()), Err)?;
     }
@@ -113,7 +114,7 @@ fn without_marks(text: Cow<'_, str>, topic: Topic) -> Result<Cow<'_, str>, Reaso
 
     let words = count_words(&masked);
     let is_sentence = words >= 2 && values.len() <= 1 + words / WORDS_PER_MASK;
-    // Taking a value out gives its neighbours new neighbours, so they are asked again.
+    // Rules look at neighbouring words, which masking changes, so the masked text is checked again.
     if is_sentence && marks::find(&masked, topic)?.is_empty() {
         Ok(masked.into())
     } else {

@@ -16,8 +16,8 @@ pub fn library_of(text: &str) -> Option<&'static str> {
     signed.or_else(|| common::library_of(text))
 }
 
-/// Whether a sentence has nothing but values and everyday words. What is not found, or exists
-/// already, may be called anything.
+/// Whether a sentence has nothing but values and everyday words. One about finding or existing may
+/// have up to two other words, to name the thing: "Gift voucher not found".
 fn is_everyday(text: &str) -> bool {
     static EVERYDAY: WordList = WordList::new(
         "a already an and are array at be been between blank boolean but can cannot character \

@@ -123,7 +123,8 @@ impl<'a> Word<'a> {
         self.before().strip_suffix(is_quote).is_some_and(|it| !it.ends_with(char::is_alphanumeric))
     }
 
-    /// Whether this is a word or a number as any sentence has them, with no code's punctuation around it.
+    /// Whether this is a word or a number as any sentence has them, with no code's punctuation
+    /// around it.
     pub fn is_plain(self) -> bool {
         let mut letters = self.text.chars();
         let is_word =

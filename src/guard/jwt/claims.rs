@@ -90,7 +90,8 @@ impl Expectations {
         if known { Ok(()) } else { Err(claims.mismatch("iss", "issuer", &self.issuers)) }
     }
 
-    /// For a token whose signature holds. Gives its `exp`.
+    /// Checks the audience, the required claims and the times of a token whose signature is valid.
+    /// Gives its `exp`.
     pub fn check(&self, claims: &Claims, now: Duration) -> Result<Duration, Denial> {
         if !self.audiences.is_empty() && !claims.has("aud", &self.audiences) {
             return Err(claims.mismatch("aud", "audience", &self.audiences));

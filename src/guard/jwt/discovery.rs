@@ -23,7 +23,8 @@ pub async fn keys_url(dialer: &Dialer, at: &Url, issuer: &str) -> Result<Url, St
     let body = upstream::fetch(dialer, at, MOST_BYTES).await?;
     let found: Configuration = serde_json::from_slice(&body)
         .map_err(|error| format!("it is not an OpenID configuration: {error}"))?;
-    // §4.3. A mere `/` at the end would also make every token's `iss` wrong.
+    // §4.3 requires an exact match. Even a trailing `/` matters, since every token's `iss` would
+    // then differ from the configured issuer.
     if found.issuer != issuer {
         return Err(format!("it is for the issuer {:?}, not {issuer:?}", clip(&found.issuer, 200)));
     }

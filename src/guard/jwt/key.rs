@@ -1,7 +1,8 @@
 //! A verification key. The key decides which algorithms are possible, and a token only picks among
 //! those, so `alg: none` and a public key used as an HMAC secret have nothing to pick.
 //!
-//! This calls `aws-lc-rs` directly: the JWT crates parse a key again for every token, and lack ES512.
+//! This calls `aws-lc-rs` directly: the JWT crates parse a key again for every token, and lack
+//! ES512.
 
 use std::path::Path;
 
@@ -59,7 +60,7 @@ impl Key {
 
     pub fn from_pem_file(file: &Path) -> Result<Self, String> {
         let (pem, name) = (text::read_file(file)?, file.display());
-        // PKCS #1's label is the only difference that matters to the parsers.
+        // The DER parsers read a PKCS #1 key too, so only its PEM label has to change.
         let pem = pem.replace("RSA PUBLIC KEY", "PUBLIC KEY");
         let in_certificate = || {
             let certificate = CertificateDer::from_pem_slice(pem.as_bytes()).ok()?;

@@ -17,7 +17,8 @@ use crate::upstream::{self, Dialer};
 use crate::wire::offload::offload;
 use crate::wire::text::{clip, printable};
 
-/// How often the keys are fetched unasked, and so the longest that a withdrawn key still works.
+/// How often the keys are fetched when no request asks for it. While fetches succeed, this is the
+/// longest that a withdrawn key still works.
 const REFRESH: Duration = Duration::from_mins(5);
 /// The least time between fetches, however many unknown `kid`s arrive.
 const THROTTLE: Duration = Duration::from_secs(5);

@@ -77,7 +77,7 @@ impl Verifier {
         let mistake = |key: &str, why| Mistake::new(format!("auth.{name}.{key}"), why);
         let keys = match (&settings.secret, &settings.public_key, &settings.jwks_url) {
             (Some(secret), ..) if secret.0.contains("-----BEGIN") => {
-                // Anyone who has that public key could then sign with it.
+                // Used as an HMAC secret, a public key would let anyone who has it sign tokens.
                 return Err(mistake(
                     "secret",
                     "this is a PEM key; put it in a file and use `public_key`".into(),

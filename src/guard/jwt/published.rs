@@ -52,7 +52,8 @@ impl Published {
         self.keys.iter().filter(move |(id, _)| fits(id)).map(|(_, key)| key)
     }
 
-    /// The best verdict of the keys that `kid` may mean.
+    /// Whether any key that `kid` may mean accepts the signature. `None` if none of them is for the
+    /// token's algorithm.
     pub fn verify(&self, kid: Option<&str>, check: impl Fn(&Key) -> Option<bool>) -> Option<bool> {
         let mut verdicts = self.named(kid).filter_map(check).take(MOST_TRIES).peekable();
         verdicts.peek()?;

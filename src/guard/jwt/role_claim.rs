@@ -47,7 +47,9 @@ impl RoleClaim {
         }
     }
 
-    /// Some providers send a user's only role as a string, and "Billing Admin" must not grant `Admin`.
+    /// Whether a string claim is split into roles at its spaces. Unless `split_roles` says, it is
+    /// not split if the configuration has a role of that very name: some providers send a user's
+    /// only role as a string, and "Billing Admin" must not grant `Admin`.
     fn splits(&self, text: &str) -> bool {
         self.split.unwrap_or_else(|| {
             let splits = !self.spaced.contains(text);

@@ -14,7 +14,8 @@ pub struct Limit {
     pub(super) name: Arc<str>,
     pub settings: config::Limit,
     pub(super) burst: u64,
-    /// In nanoseconds, as all debts are.
+    /// The debt that one request adds: the rate's period over its count. In nanoseconds, as all
+    /// debts are.
     pub(super) interval: u64,
     pub(super) capacity: u64,
     pub(super) ledger: Ledger,

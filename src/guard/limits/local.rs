@@ -13,7 +13,8 @@ use crate::wire::time::ticks;
 
 const SHARDS: usize = 64;
 
-/// With 64 shards, 1.8 million keys in 36 MB. It fills a table of 32,768 without growing it.
+/// With 64 shards, that is 1.8 million keys in 36 MB. It is just under what a hash table of 32,768
+/// buckets holds before it doubles.
 const MOST_IN_SHARD: usize = 28_000;
 
 /// A keyed hash stands for each key, so that a long header takes no more room than an address and

@@ -1,7 +1,8 @@
 //! Rate limits by the generic cell rate algorithm (GCRA).
 //!
 //! Each request adds one `interval` of debt to its key, time pays debt off, and a request that
-//! would take the debt past `capacity` is refused. There are no windows, so no burst at their edges.
+//! would take the debt past `capacity` is refused. There are no windows, so no burst at their
+//! edges.
 
 mod limit;
 mod local;
@@ -61,7 +62,8 @@ impl Limiter {
             Some(link) => {
                 match (Box::pin(link.charge(&keys)).await, link.redis.settings.on_failure) {
                     (Ok(debts), on_failure) => {
-                        // So that a client at its limit is still at it if Redis goes away.
+                        // Copy Redis's debts to the local ledger, so that a client at its limit is
+                        // still at it if Redis goes away.
                         for (&(limit, key), debt) in
                             keys.iter().zip(&debts).filter(|_| on_failure == OnFailure::Local)
                         {

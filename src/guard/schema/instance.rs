@@ -15,7 +15,8 @@ use serde_json::{Number, Value};
 use super::tape::{Tape, Token};
 use crate::wire::text::clip;
 
-/// Steps from one value to the next: this many for any body, and this many more for each value.
+/// The bound on work, in steps from one value to the next. Every body gets `STEPS`, and
+/// `STEPS_PER_TOKEN` more for each of its keys and values.
 const STEPS: usize = 4_000_000;
 const STEPS_PER_TOKEN: usize = 64;
 
@@ -210,7 +211,8 @@ impl<'a> json::Node<'a, Flat> for Node<'a> {
         }
     }
 
-    /// The validator asks for this once for each fault, to quote it. Only a member's name is ever quoted.
+    /// The validator asks for this once for each fault, to quote it. Only a member's name is ever
+    /// quoted.
     fn to_value(&self) -> Cow<'a, Value> {
         self.instance.faults.set(self.instance.faults.get() + 1);
         Cow::Owned(clip(self.instance.tape.text_at(self.place), 100).into())

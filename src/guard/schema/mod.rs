@@ -99,7 +99,8 @@ impl BodySchema {
     }
 }
 
-/// Whether the backend can only read the body as the gateway does.
+/// Whether the body is declared, once, as uncompressed JSON in UTF-8. Otherwise the backend might
+/// decode it into something other than what was checked.
 fn is_plain_json(headers: &HeaderMap) -> bool {
     let declared = headers::text(headers, CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
     let is_utf8 = |charset: &str| {

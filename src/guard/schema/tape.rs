@@ -43,7 +43,8 @@ impl Tape {
     /// Fails also if an object repeats a key: the gateway would check one value, and the backend
     /// might use the other.
     pub fn parse(body: &[u8]) -> serde_json::Result<Self> {
-        // Room for the densest JSON, so that nothing is copied. Pages that stay unused cost nothing.
+        // Room for the densest JSON, so that nothing is copied. Pages that stay unused cost
+        // nothing.
         let mut tape = Self {
             tokens: Vec::with_capacity(body.len() / 2 + 1),
             text: String::with_capacity(body.len()),

@@ -22,7 +22,8 @@ impl<'a> Collector<'a> {
         Self { status, depth: 0, found: Findings::default() }
     }
 
-    /// Whether the status is one that validators answer with. 200 is for rules.
+    /// Whether the status is one that validators answer with. 200 counts because a rule may turn
+    /// such a response into an error.
     pub fn is_about_input(&self) -> bool {
         matches!(self.status.as_u16(), 200 | 400 | 422)
     }
@@ -57,7 +58,8 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// What is wrong at `path`. With no field's name in that, it is about the whole request.
+    /// Adds what is wrong at `path`. If `path` names no field, `text` becomes a message about the
+    /// whole request.
     pub fn reason(&mut self, path: &str, text: &'a str, submitted: Option<Cow<'a, str>>) {
         if text.is_empty() {
             return;

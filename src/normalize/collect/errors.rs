@@ -20,7 +20,7 @@ pub fn read<'a>(collector: &mut Collector<'a>, root: &'a Node<'a>) {
 fn object<'a>(collector: &mut Collector<'a>, node: &'a Node<'a>) {
     let members = node.members();
     let text_of = |key: &str| node.get(key).and_then(Node::text);
-    // gRPC's details include one for the backend's developers.
+    // gRPC's `DebugInfo` detail is for the backend's developers, so it is skipped.
     if text_of("@type").is_some_and(|kind| kind.ends_with("DebugInfo")) {
         return;
     }
@@ -149,7 +149,7 @@ fn nested<'a>(collector: &mut Collector<'a>, member: &'a Member<'a>, explained: 
         (Role::Errors, Node::Map(members)) if !shapes::is_one_error(members) => {
             fields::map(collector, members, "", Certainty::Sure);
         }
-        // Several errors side by side, each under a name, are those names' errors.
+        // `{"details": {"email": {"message": "…"}, "age": {"message": "…"}}}`: each key is a field.
         (Role::Wrapper, Node::Map(members))
             if collector.is_about_input()
                 && members.iter().all(|it| shapes::is_one_error(it.value.members()))
@@ -179,7 +179,8 @@ fn unknown<'a>(collector: &mut Collector<'a>, member: &'a Member<'a>, explained:
     }
 }
 
-/// What was sent, which now and then has what is wrong with it instead.
+/// Reads a member that repeats the request, mainly to remember its secrets. Some APIs put field
+/// errors under `params` instead, as in `{"params": {"age": "age is invalid"}}`.
 fn echo<'a>(collector: &mut Collector<'a>, member: &'a Member<'a>) {
     let members = member.value.members();
     let complains_of_key = |it: &Member<'_>| {
@@ -215,8 +216,9 @@ fn list<'a>(collector: &mut Collector<'a>, items: &'a [Node<'a>], role: Role) {
     }
 }
 
-/// A field's error that stands alone, with a code and a whole sentence, is the error itself.
-/// In JSON:API, which has `source`, every error's code is the API's own rather than a validator's.
+/// If a list's only item is a field's error with a code and a whole sentence, those are offered as
+/// the whole error's code and message too. An item with `source` (JSON:API) always offers its code,
+/// which is the API's own rather than a validator's.
 fn speaks_for_error<'a>(collector: &mut Collector<'a>, item: &'a Node<'a>, alone: bool) {
     let Some(code) = shapes::code(item.members()) else { return };
     let sentence = shapes::wording(item.members()).filter(|text| {

@@ -1,4 +1,5 @@
-//! Reads field errors from a tree: maps from fields to reasons, and objects with a place and a reason.
+//! Reads field errors from a tree: maps from fields to reasons, and objects with a place and a
+//! reason.
 
 use std::borrow::Cow;
 
@@ -28,7 +29,8 @@ pub fn map<'a>(
     certainty: Certainty,
 ) {
     for Member { key, role, value } in members {
-        // Levels of a validator's own report, which are no steps of the field's path.
+        // Some keys only structure the validator's report, and are no part of the field's path:
+        // `{"email": {"errors": ["…"]}}` is about `email`, not `email.errors`.
         let is_level = match role {
             Role::Errors => key != "children" || !value.members().is_empty(),
             Role::General => true,
@@ -93,7 +95,8 @@ fn reasons<'a>(
 /// `{"loc": ["body", "email"], "msg": "…"}` in a list. False if the object names no field.
 pub fn located<'a>(collector: &mut Collector<'a>, item: &'a Node<'a>, parent: &str) -> bool {
     let members = item.members();
-    // Beside these, `path` is a URL's, or a place in a GraphQL response.
+    // In an object with one of these keys, `path` is a URL's path or a place in a GraphQL response,
+    // not a field.
     let is_other_path =
         |it: &Member<'_>| matches!(&*it.key, "locations" | "extensions" | "timestamp" | "method");
     let validates = collector.is_about_input() || collector.status == StatusCode::CONFLICT;
@@ -133,7 +136,8 @@ fn of_several<'a>(collector: &mut Collector<'a>, item: &'a Node<'a>, parent: &st
     true
 }
 
-/// An object with the place of one field, under a key of the role `weakest` or a better one.
+/// Reads an object that names one field and says what is wrong with it. The key that names the
+/// field must have the role `weakest` or an earlier one. False if the object is not of that kind.
 fn of_one<'a>(
     collector: &mut Collector<'a>,
     members: &'a [Member<'a>],
@@ -164,7 +168,8 @@ fn of_one<'a>(
         }
     }
     if collector.count() == count {
-        // Beside a better place, a `name` is that of the rule that failed.
+        // If a key such as `field` names the field, `name` is the rule that failed, and can serve
+        // as the reason: `{"field": "age", "name": "min"}`.
         let rule = members.iter().find(|it| it.key == "name" && place.role < Role::Name);
         let details = members.iter().find(|it| it.key == "details" && place.role < Role::Name);
         let fallback = || details.into_iter().chain(rule).find_map(|it| it.value.text());
@@ -185,7 +190,7 @@ fn is_place(member: &Member<'_>, said: Option<&str>) -> bool {
         (Role::Target, Node::Text(name)) => {
             name.starts_with(char::is_lowercase) || said.is_some_and(|it| it.contains(&**name))
         }
-        // A `source` in words is who found the error.
+        // A `source` that is a string names who found the error, not a field.
         (Role::Location, Node::Text(_)) if member.key.eq_ignore_ascii_case("source") => false,
         // `ValidationError`, `OUT_OF_STOCK` and `invalid_date` name the error, and `body` no field.
         (Role::Name | Role::Location, Node::Text(name)) => {
@@ -199,7 +204,8 @@ fn is_place(member: &Member<'_>, said: Option<&str>) -> bool {
             ["pointer", "parameter", "header"].iter().any(|key| member.value.get(key).is_some())
                 || (member.key == "location" && member.value.get("path").is_some())
         }
-        // A list of objects is a path only if each says its key. Else it is the data itself.
+        // A list of objects is a path only if each has a `key`, as in
+        // `[{"key": "pet"}, {"key": "age"}]`. Otherwise it is the submitted data.
         (_, Node::List(steps)) => steps.iter().all(|it| !it.is_nested() || it.get("key").is_some()),
         (_, node) => matches!(node, Node::Text(_) | Node::Integer(_)),
     }

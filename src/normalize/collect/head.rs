@@ -15,7 +15,7 @@ pub fn read<'a>(collector: &mut Collector<'a>, reason: Option<&'a [u8]>, headers
         let about_error = name.as_str().rsplit_once("error").map(|(_, rest)| rest);
         let Ok(value) = value.to_str() else { continue };
         match about_error.map(|rest| rest.trim_start_matches(['-', '_'])) {
-            // What follows a colon is where the code is defined.
+            // In `ValidationException:http://…`, the code is the part before the colon.
             Some("code" | "type") => {
                 collector.code(value.split(':').next().unwrap_or(value), Origin::Header);
             }
@@ -24,7 +24,8 @@ pub fn read<'a>(collector: &mut Collector<'a>, reason: Option<&'a [u8]>, headers
             None => challenge(collector, value),
         }
     }
-    // A server's own name for a status is in title case or capitals. A developer writes a sentence.
+    // A stock reason phrase is in title case or capitals, as "Not Found" is. One written as a
+    // sentence, such as "Seat is taken", is a developer's message.
     let is_sentence = |phrase: &&str| {
         phrase.split(' ').skip(1).any(|it| it.starts_with(char::is_lowercase)) || !phrase.is_ascii()
     };

@@ -1,8 +1,8 @@
 //! Step one: collects every message, code and field error that a response offers.
 //!
-//! The rules are for shapes, never for vendors. Most new shapes need only a key in `keys.toml`.
-//! An extra message or code costs nothing, since the next step ranks them. A field is sent as soon
-//! as it is found, so it needs real evidence: a missing field error costs less than an invented one.
+//! The rules are for shapes, never for vendors. Most new shapes need only a key in `keys.toml`. An
+//! extra message or code costs nothing, since the next step ranks them. A field is sent as soon as
+//! it is found, so it needs real evidence: a missing field error costs less than an invented one.
 //!
 //! | File | Reads |
 //! |---|---|

@@ -58,7 +58,8 @@ fn only_announces(heading: &str) -> bool {
     heading.split(' ').count() <= 3 && !heading.contains(char::is_numeric) && heading.is_ascii()
 }
 
-/// Two words are a page's name, such as "Gadget Error".
+/// Whether a line is long enough to be a message. Two words, such as "Gadget Error", only name the
+/// page.
 fn is_sentence(line: &str) -> bool {
     line.split(' ').count() > 2 || !line.is_ascii()
 }

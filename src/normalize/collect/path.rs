@@ -1,4 +1,4 @@
-//! The many ways to write a field's place, as one: dotted, with `[n]`, and no `body` in front.
+//! Turns the many notations for a field's path into one: `/body/items/0/qty` is `items[0].qty`.
 
 use crate::normalize::parse::Node;
 use crate::screen::WordList;
@@ -44,7 +44,7 @@ fn extend(path: &mut String, text: &str) {
         .strip_prefix(['#', '$'])
         .filter(|rest| !rest.starts_with(char::is_alphabetic))
         .unwrap_or(text);
-    // JSON:API points into its own document, not at the resource.
+    // JSON:API's pointers include its own wrapper: `/data/attributes/email` means `email`.
     let text = text
         .strip_prefix("/data/attributes/")
         .or(text.strip_prefix("/data/relationships/"))

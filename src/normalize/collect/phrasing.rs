@@ -7,7 +7,8 @@
 use super::path;
 use crate::screen::WordList;
 
-/// Whether `text` opens with what validators say of a field, and hardly anyone of anything else.
+/// Whether `text` opens with a phrase that hardly anyone but a validator uses, such as "is
+/// required" or "must be a number".
 pub fn is_verdict(text: &str) -> bool {
     let after = |verbs: &[&str], rest: &[&str]| {
         verbs.iter().filter_map(|verb| text.strip_prefix(verb)).any(|it| opens_with(it, rest))
@@ -55,7 +56,8 @@ pub fn name(text: &str) -> Option<(&str, &str)> {
     name.starts_with(opens).then(|| text.split_at(name.len()))
 }
 
-/// A name in lower case that is no everyday subject.
+/// An unquoted name that starts in lower case, and what follows it. Everyday subjects such as
+/// "request" and "value" do not count.
 pub fn bare_name(text: &str) -> Option<(&str, &str)> {
     static SUBJECTS: WordList = WordList::new(
         "body data detail error failed field input invalid it json message number one parameter \

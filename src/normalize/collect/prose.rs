@@ -46,7 +46,8 @@ fn complaints(text: &str) -> Vec<Complaint<'_>> {
         let may_start = match mark {
             // Unless a complaint came before it, a comma is inside a sentence.
             "," => !starts.is_empty(),
-            // After a colon comes the reason, unless what came before was only a heading.
+            // In "age: must be odd", the colon leads to the reason. A new complaint may start after
+            // a colon only if the text before it began none, as in "Failed: age is required".
             ":" => starts.last() != Some(&edges[index - 1].0),
             _ => true,
         };

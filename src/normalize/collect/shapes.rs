@@ -12,7 +12,7 @@ pub fn is_code(text: &str) -> bool {
     marked && text.bytes().all(allowed) && !text.ends_with('.')
 }
 
-/// Whether words of uncertain purpose say that something is wrong.
+/// Whether a text that might be mere data has a word of complaint, such as "invalid" or "must".
 pub fn is_complaint(text: &str) -> bool {
     static SIGNS: WordList = WordList::new(
         "already between blank can't cannot doesn't empty exceeds expected failed incorrect \
@@ -51,7 +51,8 @@ pub fn is_one_error(members: &[Member<'_>]) -> bool {
         || (has("keys") && has("source"))
 }
 
-/// `{"email": ["…"], "code": ["…"]}`: nothing but lists, under keys that an envelope would not have.
+/// `{"email": ["…"], "code": ["…"]}`: nothing but lists, under keys that an envelope would not
+/// have.
 pub fn is_field_map(members: &[Member<'_>]) -> bool {
     let is_field = |member: &Member<'_>| {
         let is_structure = match member.role {
@@ -72,7 +73,8 @@ fn ends_in_sentences(node: &Node<'_>) -> bool {
         || (is_only_structure && node.members().iter().any(|it| ends_in_sentences(&it.value)))
 }
 
-/// Whether an object in a field's list stands for that element of the field's value.
+/// Whether an object in a field's list holds the errors of one element of that field, so that its
+/// index belongs in the path, as in `items[1].qty`.
 ///
 /// Some validators wrap a nested object's errors in a list of one, so for a list of one the
 /// field's name decides: `items` has elements, and `address` has not.

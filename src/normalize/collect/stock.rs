@@ -88,7 +88,8 @@ fn without_labels(mut text: &str, status: StatusCode) -> &str {
     for label in ["http", "error", "status", "code"] {
         rest = strip_word(rest, label).map_or(rest, |rest| rest.trim_start_matches(is_gap));
     }
-    // "404 items were rejected" would lose its subject, but says the status only by coincidence.
+    // A leading status is dropped as a label. On a 404, "404 items were rejected" loses its number
+    // too, but such a coincidence is rare.
     if let Some(after) =
         rest.strip_prefix(status.as_str()).filter(|it| it.is_empty() || it.starts_with(is_gap))
     {

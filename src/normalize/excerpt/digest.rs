@@ -25,7 +25,8 @@ pub fn write(root: &Node<'_>, findings: &Findings<'_>, limit: usize) -> String {
 struct Writer {
     text: String,
     limit: usize,
-    /// With no field errors to stand for the body, any member may be the telling one.
+    /// Whether ordinary members are written too. They are if there are no field errors, since any
+    /// member may then be the one that explains the error.
     everything: bool,
 }
 

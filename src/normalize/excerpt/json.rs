@@ -23,7 +23,8 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    /// Inside what may be an echo, only the way to a message, a code or a reason is written.
+    /// `in_echo` says that `node` may repeat the request. Only the parts of it that lead to a
+    /// message, a code or a reason are then written.
     fn node(&mut self, node: &Node<'_>, in_echo: bool) {
         match node {
             Node::Text(text) => self.text.push_string(text, self.secrets),
@@ -50,7 +51,8 @@ impl Writer<'_> {
     fn object(&mut self, members: &[Member<'_>], in_echo: bool) {
         self.text.push("{");
         let mut separator = "";
-        // An object that holds a finding is an error, and its place and its code belong to it.
+        // An object that holds a found message or reason is an error, not an echo, so its other
+        // members, such as its field and its code, are written too.
         let is_error = |it: &Member<'_>| it.role.is_wording() && self.has_finding(&it.value);
         let in_echo = in_echo && !members.iter().any(is_error);
         for member in members {
@@ -84,7 +86,8 @@ impl Writer<'_> {
         }
     }
 
-    /// Findings borrow from the tree, so their addresses say where they came from.
+    /// Whether a message, a code or a reason was found within `node`. Findings borrow from the
+    /// tree, so this compares addresses, not text.
     fn has_finding(&self, node: &Node<'_>) -> bool {
         let Findings { messages, codes, fields, .. } = self.findings;
         match node {

@@ -23,7 +23,7 @@ pub fn excerpt(document: &Document<'_>, length: usize, findings: &Findings<'_>) 
         && root.is_nested()
         && length <= LONGEST
     {
-        // A mask may be longer than what it hides.
+        // The length is checked again, since `[masked]` may be longer than what it replaces.
         let whole = json::write(root, findings, &secrets);
         if whole.as_str().len() <= LONGEST {
             return whole;

@@ -37,14 +37,16 @@ pub fn condense(text: &str) -> Cow<'_, str> {
     pick(text).0.join("\n").into()
 }
 
-/// The same from a page's first lines, if its `unread` markup could not change the result.
+/// [`condense`] for a page of which only the first lines were parsed. `None` if the `unread` markup
+/// could change the result.
 pub fn condense_opening(text: &str, unread: &str) -> Option<String> {
     let may_be_python = memchr::memmem::find(unread.as_bytes(), b"File").is_some();
     let (kept, is_final) = (!may_be_python).then(|| pick(text))?;
     is_final.then(|| kept.join("\n"))
 }
 
-/// The lines to keep, and whether they would be the same with more lines that are not Python's.
+/// The lines to keep, and whether that choice is final: more text could not change it, unless that
+/// text had Python frames.
 fn pick(text: &str) -> (Vec<&str>, bool) {
     let lines: Vec<_> =
         text.lines().map(|line| head(line.trim())).filter(|line| !line.is_empty()).collect();

@@ -1,4 +1,5 @@
-//! `format = "graphql"`: screens each of a response's `errors`, and leaves its status and `data` alone.
+//! `format = "graphql"`: screens each of a response's `errors`, and leaves its status and `data`
+//! alone.
 
 mod split;
 
@@ -21,7 +22,7 @@ const MOST_SCREENED: usize = 500;
 /// The most errors that a preview shows.
 const MOST_SHOWN: usize = 10;
 
-/// What each error is told of its request.
+/// What rewriting an error needs to know about the request.
 #[derive(Clone, Copy)]
 pub struct Setting<'a> {
     pub policy: &'a Policy,
@@ -110,7 +111,8 @@ impl Filter {
         });
     }
 
-    /// What to log, if there were errors, and an envelope with the first of them that is fit for the log.
+    /// What to log, if there were errors, and an envelope with the first of them that is fit for
+    /// the log.
     pub fn finish(&mut self) -> Option<(Box<Problem>, Vec<u8>)> {
         let shown = json!({ "errors": std::mem::take(&mut self.errors.shown) });
         Some((self.errors.problem.take()?, shown.to_string().into_bytes()))
@@ -237,8 +239,9 @@ impl Errors {
     }
 }
 
-/// The value in graphql-js's `Variable "$input" got invalid value "hunter2" at "input.password"; …`,
-/// if the name is a secret's.
+/// The value in graphql-js's
+/// `Variable "$input" got invalid value "hunter2" at "input.password"; …`, if the name is a
+/// secret's.
 fn refused_secret(message: &str) -> Option<&str> {
     let (variable, rest) = message.strip_prefix("Variable ")?.split_once(" got invalid value ")?;
     let rest = rest.rsplit_once("; ").map_or(rest, |(rest, _)| rest);

@@ -32,7 +32,7 @@ enum State {
         is_listed: bool,
     },
     AfterErrors,
-    /// Text after the response, such as a runtime's last words. It is dropped.
+    /// Text after the response, such as a crash message that the runtime printed. It is dropped.
     Foreign,
 }
 
@@ -45,10 +45,11 @@ pub struct Splitter {
     is_strict: bool,
     held: Vec<u8>,
     is_overfull: bool,
-    /// The object's other members, each behind a comma. They are sent at its end if it had no error,
-    /// since beside an error they tend to hold its stack.
+    /// The object's other members, each behind a comma. They are sent at its end if it had no
+    /// error, since beside an error they tend to hold its stack.
     others: Vec<u8>,
-    /// The same for `extensions`, which never goes sooner, however large it is.
+    /// `extensions`, held as `others` is. It is never sent before the object's end, so it is
+    /// dropped if it is larger than `MOST_HELD`.
     extensions: Vec<u8>,
     members: usize,
     errors: usize,
@@ -146,7 +147,8 @@ impl Splitter {
             _ if self.held.len() + part.len() <= MOST_HELD && !self.is_overfull => {
                 self.held.extend_from_slice(part);
             }
-            // Too much to hold, and with no error so far it is most likely a success's own.
+            // Too large to hold. With no error so far it is most likely part of a successful
+            // answer, so it is streamed as `data` is.
             State::Other if self.errors == 0 && !self.is_strict => {
                 self.open_member(emit);
                 emit(Piece::Text(&std::mem::take(&mut self.held)));

@@ -28,7 +28,7 @@ pub struct Page<'a> {
 }
 
 impl<'a> Page<'a> {
-    /// A page with more lines is a site's own or a debugger's, and its first sentence is anything.
+    /// A page with more lines is a full site page or a debug page, and no message is taken from it.
     pub const MOST_LINES: usize = 48;
 
     pub fn parse(source: &'a str) -> Self {
@@ -40,7 +40,8 @@ impl<'a> Page<'a> {
         Builder::default().build(source, Self::MOST_LINES)
     }
 
-    /// With the text that only someone who reads the source finds, but for scripts and styles.
+    /// Also takes the text that a browser hides, such as comments and `<template>`. Scripts and
+    /// styles are still left out.
     pub fn parse_source(source: &'a str) -> Self {
         Builder { shows_all: true, ..Builder::default() }.build(source, usize::MAX)
     }
@@ -100,7 +101,8 @@ fn after_tag(tag: &str) -> &str {
     end.map_or("", |end| &tag[end + 1..])
 }
 
-/// Splits before the end tag of an element in which `<` begins no other markup.
+/// Splits `content` before the end tag of `name`, for an element such as `<script>` whose content
+/// is not markup.
 fn split_at_end<'a>(content: &'a str, name: &[u8]) -> (&'a str, &'a str) {
     let bytes = content.as_bytes();
     let closes = |&at: &usize| {
@@ -194,7 +196,7 @@ impl Builder {
     }
 
     fn words(&mut self, source: &str) {
-        // Most text is words with single spaces between them, which is how a line has it.
+        // A fast path: most text has only single spaces and no entities, and is copied as it is.
         let (mut previous, mut is_plain) = (b' ', true);
         for byte in source.bytes() {
             is_plain &= (byte != b'&') & (byte >= b' ') & (byte.max(previous) != b' ');

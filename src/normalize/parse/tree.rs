@@ -1,4 +1,5 @@
-//! One tree for JSON and XML, so that one reader serves both. It borrows from the body where it can.
+//! One tree for JSON and XML, so that one reader serves both. It borrows from the body where it
+//! can.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -131,7 +132,8 @@ impl<'de> Visitor<'de> for Seed {
         Ok(Node::Text(text.into()))
     }
 
-    /// A string with escapes, as any JSON inside a string has.
+    /// Called for a string with escapes. JSON inside a string has its quotes escaped, so this is
+    /// where it is unpacked.
     fn visit_str<E>(self, text: &str) -> Result<Node<'de>, E> {
         let wrapped =
             text.trim_start().starts_with(['{', '[']) && self.unwrappings < MOST_UNWRAPPINGS;

@@ -30,7 +30,8 @@ pub fn parse(text: &str) -> Option<Node<'static>> {
                 let member = open.pop()?.finish();
                 match open.last_mut() {
                     Some(parent) => parent.children.push(member),
-                    // The root's name says little, unless it is all that there is.
+                    // The root element is unwrapped, unless its name is needed: it holds only text,
+                    // as `<error>…</error>` does, or it is a list of errors such as `<errors>`.
                     None if member.role == Role::Errors || !member.value.is_nested() => {
                         return Some(Node::Map(vec![member]));
                     }
@@ -85,7 +86,8 @@ impl Element {
     }
 }
 
-/// `type="array"` and `nil="true"` say what JSON's syntax would.
+/// Whether an attribute only gives a type, as `type="array"` and `nil="true"` do, and so is no
+/// data.
 fn declares_type(attribute: &str, value: &str) -> bool {
     let types = ["array", "boolean", "datetime", "integer", "string", "symbol"];
     attribute == "nil" || (attribute == "type" && types.contains(&value))

@@ -201,7 +201,7 @@ fn is_called_secret(word: Word<'_>) -> bool {
     says_is && predicate.any(names_secret)
 }
 
-/// Words after which a value says who or what, not what they typed.
+/// Words after which a value is a name or an ID rather than a secret, as in "for user ann1984".
 static OWNERS: WordList = WordList::new(
     "account client field for id model order org organization project role scope tenant user \
      username",
@@ -233,7 +233,8 @@ fn is_mixed(word: Word<'_>) -> bool {
     text.split(['-', '_', '.', ':', '/']).any(mixes) && !is_address() && !is_id()
 }
 
-/// `base64` and `sha256` are said of secrets.
+/// Whether a word names a standard, as `base64` and `sha256` do. These often stand near a secret's
+/// name, and are no secret themselves.
 fn is_standard(word: &str) -> bool {
     static STEMS: WordList = WordList::new("aes base ed es hs int oauth pkcs rs rsa sha utf");
     parts(word).next().is_some_and(|stem| STEMS.has(stem)) && !secrets::is_jumble(word)

@@ -11,7 +11,8 @@ use crate::screen::text::Reason;
 use crate::screen::words::{Word, has_digit, is_number, parts};
 
 pub const RULES: &[Rule] = &[
-    // A link of a kind that no driver takes may be the caller's own.
+    // A link such as `s3://…`, which is no connection string, may be the caller's own. So it is
+    // masked, and its sentence is kept.
     Rule {
         reason: Reason::Address,
         remedy: Remedy::Mask(rule::value),
@@ -75,7 +76,7 @@ pub const RULES: &[Rule] = &[
     },
 ];
 
-/// Marks that plain words can make.
+/// Rules that apply to plain words too, as in "port 5432".
 pub const IN_WORDS: &[Rule] = &[Rule {
     reason: Reason::Address,
     remedy: Remedy::Withhold,

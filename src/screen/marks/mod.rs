@@ -51,7 +51,8 @@ pub fn mark_in(text: &str) -> Option<Reason> {
 /// The values to mask, in order. Fails at a mark that takes the whole text with it.
 pub fn find(text: &str, topic: Topic) -> Result<Vec<Value>, Reason> {
     let values = scan(text, topic)?;
-    // A value that shows only without the escapes cannot be masked where it stands.
+    // Scan again with escapes such as `%2F` undone. A value that shows only then has no span in the
+    // original text to mask, so the whole text is withheld.
     let hidden = unescaped(text).map(|plain| scan(&plain, topic)).transpose()?;
     hidden.unwrap_or_default().get(values.len()).map_or(Ok(values), |it| Err(it.reason))
 }
@@ -89,7 +90,7 @@ fn scan(text: &str, topic: Topic) -> Result<Vec<Value>, Reason> {
     Ok(values)
 }
 
-/// A text that was printed as a string or as part of a URL, as it was before.
+/// `text` with common string and URL escapes undone, or `None` if it has no `\` or `%`.
 fn unescaped(text: &str) -> Option<String> {
     const ESCAPES: [(&str, &str); 8] = [
         ("\\\"", "\""),

@@ -32,8 +32,9 @@ pub const RULES: &[Rule] = &[
     },
 ];
 
-/// Whether a name that ends in this is source code or a server's own file, with no folder to say so.
-/// Extensions that are also countries or everyday words, such as `pl` and `class`, are left out.
+/// Whether a name that ends in this is source code or a server's own file, with no folder to say
+/// so. Extensions that are also countries or everyday words, such as `pl` and `class`, are left
+/// out.
 pub fn is_source_extension(extension: &str) -> bool {
     static EXTENSIONS: WordList = WordList::new(
         "aspx cfg cgi cjs clj conf cpp cs cshtml db dll ejs erb erl exs go groovy ini jar java js \

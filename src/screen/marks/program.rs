@@ -55,7 +55,8 @@ pub const RULES: &[Rule] = &[
         finds: &["read ECONNRESET", "ERR_INVALID_ARG_TYPE", "freed at 0x7f3a9c0012f0"],
         spares: &["The status is EXPIRED", "ERR_OUT_OF_STOCK", "Flag 0x1f is unknown"],
     },
-    // What `str()` makes of an exception with a key, or a number and a text, as its arguments.
+    // Python's `str()` of an exception: `'customer'` for a `KeyError`, or `(1205, "…")` for a
+    // database driver's error.
     Rule {
         reason: Reason::Runtime,
         remedy: Remedy::Withhold,
@@ -207,7 +208,8 @@ fn is_class(word: Word<'_>) -> bool {
         || text.split(['.', '#']).any(classes::is_plumbing)
 }
 
-/// PHP's and Perl's variables look like the operators of OData and of document stores.
+/// A PHP or Perl variable such as `$total`, but not an operator of OData or of a document store,
+/// such as `$filter` or `$gt`.
 fn is_variable(word: Word<'_>) -> bool {
     static OPERATORS: WordList = WordList::new(
         "all and apply count eq exists expand filter format gt gte in include limit lt lte match \

@@ -1,6 +1,7 @@
 //! Marks of a database: statements, and the names and codes that only databases use.
 //!
-//! "Select a plan from the list" and "Table 12 is taken" use the same words in their everyday sense.
+//! "Select a plan from the list" and "Table 12 is taken" use the same words in their everyday
+//! sense.
 
 use super::rule::{Remedy, Rule};
 use crate::screen::list::WordList;

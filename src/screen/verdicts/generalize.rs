@@ -23,7 +23,7 @@ pub fn pattern_of(text: &str, secrets: &[&str]) -> Masked {
 }
 
 fn generalize(text: &str, secrets: &[&str]) -> Masked {
-    // Where the screen has left `…`, the pattern has too, since no slot takes it.
+    // A `…` that the screen left stays in the pattern, since a slot never allows a value with one.
     if let Some((before, after)) = text.split_once(ELLIPSIS).filter(|_| text.len() < LONGEST) {
         let space = |has: bool| if has { " " } else { "" };
         let (left, right) = (space(before.ends_with(' ')), space(after.starts_with(' ')));

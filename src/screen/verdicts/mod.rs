@@ -46,7 +46,8 @@ impl Verdicts {
     }
 
     pub fn withholds(&self, text: &str) -> bool {
-        // A text that is too long or too odd for one line is withheld in any case.
+        // A text that is too long or too odd for one line matches no pattern. As a message or a
+        // reason, the screen withholds it anyway.
         !self.withhold.is_empty()
             && one_line(text).is_ok_and(|line| {
                 self.withhold.candidates(&line).any(|it| it.fill(&line, Slots::Anything).is_some())
@@ -69,7 +70,8 @@ impl Verdicts {
 
     /// Whether the texts that a pattern from the log stands for have a verdict.
     pub fn cover(&self, pattern: &str) -> bool {
-        // The log's `{}` has taken the quotes with it, and a verdict may have kept them.
+        // The log has `No item {}` for `No item '1'`, and a verdict may be written `No item '{}'`.
+        // So the slots are filled with a bare value and with quoted ones.
         ["1", "'1'", "\"1\""].iter().any(|value| {
             let parts = pattern::literals(pattern);
             let text = parts.join(value);
@@ -79,7 +81,8 @@ impl Verdicts {
     }
 }
 
-/// The operator has seen the pattern's own words, and not what is in its slots.
+/// Whether the values in the slots are safe to send. The operator approved only the pattern's own
+/// words, and has not seen these.
 fn are_harmless(text: &str, slots: &[std::ops::Range<usize>], known: Known<'_>) -> bool {
     let values = || slots.iter().map(|slot| &text[slot.clone()]);
     let is_secret = |value| known.secrets.iter().any(|secret| echo::repeats(value, secret));
@@ -103,12 +106,14 @@ fn are_harmless(text: &str, slots: &[std::ops::Range<usize>], known: Known<'_>) 
         };
         return !marks.iter().any(overlaps);
     }
-    // A mark takes the whole text with it. That is the operator's choice only if it is in their words.
+    // Some mark withholds the whole text. The verdict overrides that only if the mark is in the
+    // pattern's own words, so the text is tested with `1` in each slot.
     let mut own_words = text.to_owned();
     for slot in slots.iter().rev() {
         own_words.replace_range(slot.clone(), "1");
     }
-    // The search ended at that mark, so each value is asked about with only the words before it.
+    // `find` stopped at that mark and may have missed one in a value. So each value is tested with
+    // the words before it, and fails if they are clean without it and marked with it.
     let is_marked_by_value = |slot: &std::ops::Range<usize>| {
         let spaces = text[..slot.start].rmatch_indices(' ').take(4).map(|(at, _)| at);
         spaces.chain([0]).any(|start| {

@@ -20,7 +20,8 @@ pub enum Slots {
     Anything,
 }
 
-/// The text before, between and after the slots, so there is one more of these than there are slots.
+/// The text before, between and after the slots, so there is one more of these than there are
+/// slots.
 pub struct Pattern(pub Vec<String>);
 
 pub fn literals(pattern: &str) -> Vec<String> {

@@ -166,7 +166,8 @@ fn nodes(scheme: &str, authority: &str, usual_port: u16) -> Option<Vec<Connectio
     hosts.split(',').map(node).collect()
 }
 
-/// Generated passwords have `/` in them, and `${PASSWORD}` puts one in the URL as it is.
+/// Percent-encodes what would end the URL's login early. Generated passwords often have a `/`, and
+/// `${PASSWORD}` puts them in the URL unescaped.
 fn with_password_encoded(url: &str) -> String {
     const ENDS_AUTHORITY: &AsciiSet = &CONTROLS.add(b'/').add(b'?').add(b'#').add(b'\\');
     let parts =

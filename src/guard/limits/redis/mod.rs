@@ -1,7 +1,8 @@
 //! Debts kept in Redis, so that replicas share their budgets.
 //!
-//! Redis is up only while the limiter's own script works on it: a replica answers PING too. Once it
-//! has failed, no request waits for it, and a background task reconnects.
+//! Redis counts as up only while the limiter's own script works on it. PING would not show that,
+//! since a read-only Redis replica answers it too. Once Redis has failed, no request waits for it,
+//! and a background task reconnects.
 
 mod address;
 mod fault;
@@ -135,7 +136,8 @@ async fn keep_connected(redis: Arc<Redis>, state: watch::Sender<State>, number: 
                 tokio::select! {
                     fault = until_failure(&redis, Rc::clone(&session), &state, number) => fault,
                     () = until_replaced(&redis.address, &session) => {
-                        // Requests wait for the new primary, as they did for the first.
+                        // `Connecting`, not `Down`, so that requests wait for the new primary as
+                        // they do at start-up.
                         state.send_replace(State::Connecting);
                         continue;
                     }

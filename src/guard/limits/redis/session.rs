@@ -91,8 +91,9 @@ impl Session {
         }
     }
 
-    /// A charge that is later taken back may cause another request to be refused meanwhile. The
-    /// smallest budget goes first, since it is the likeliest to refuse.
+    /// Charges the keys one at a time, and refunds the earlier ones if one refuses. Until its
+    /// refund, such a charge may get another request refused. So the smallest budget goes first,
+    /// since it is the likeliest to refuse.
     async fn in_turn(&self, charges: &mut [Charge]) -> RedisResult<Vec<u64>> {
         let mut order: Vec<_> = (0..charges.len()).collect();
         order.sort_by_key(|&at| charges[at].capacity / charges[at].cost.unsigned_abs().max(1));
