@@ -27,6 +27,8 @@ pub struct Client {
     /// When the connection was opened, or its last request ended.
     pub last_active: Cell<Instant>,
     pub has_spoken: Cell<bool>,
+    /// A request has ended before all of its body was read.
+    pub has_unread_body: Cell<bool>,
     /// How long the client may leave a response unread: the `idle_timeout` of its latest service.
     pub patience: Cell<Duration>,
     /// Set as the connection is given up for that reason, so that its response can log it.
@@ -58,6 +60,7 @@ impl Client {
             ends_by_close: Cell::new(false),
             last_active: Cell::new(Instant::now()),
             has_spoken: Cell::new(false),
+            has_unread_body: Cell::new(false),
             tunnel: RefCell::default(),
         })
     }

@@ -102,5 +102,6 @@ impl Drop for Open {
         worker.count_requests(-1);
         self.client.active.set(self.client.active.get() - 1);
         self.client.last_active.set(now);
+        self.client.has_unread_body.update(|has| has || !self.upload.is_received());
     }
 }

@@ -13,15 +13,21 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
+use super::turnstile::Turnstile;
 use super::{http1, http2};
 use crate::envelope::{Code, Problem};
 use crate::pipeline::{Client, Worker};
 use crate::upstream::forward::Peer;
 use crate::wire::stream::Stream;
 
-/// The waker of each of a worker's connections, so that a drain can reach them without each one
-/// watching a channel on every poll.
-pub type Sleepers = RefCell<Slab<Waker>>;
+/// What a worker's connections share.
+#[derive(Default)]
+pub struct Hall {
+    /// The waker of each, so that a drain can reach them without each one watching a channel on
+    /// every poll.
+    pub sleepers: RefCell<Slab<Waker>>,
+    pub turnstile: Turnstile,
+}
 
 #[derive(Clone, Copy)]
 pub struct Accepted {
@@ -34,13 +40,13 @@ pub struct Accepted {
 /// Keeps a connection on its worker's books for as long as it lives.
 struct Registration {
     worker: Rc<Worker>,
-    sleepers: Rc<Sleepers>,
+    hall: Rc<Hall>,
     key: usize,
 }
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        self.sleepers.borrow_mut().remove(self.key);
+        self.hall.sleepers.borrow_mut().remove(self.key);
         self.worker.loads[self.worker.index].connections.fetch_sub(1, Relaxed);
     }
 }
@@ -50,11 +56,11 @@ pub async fn serve(
     accepted: Accepted,
     tls: Option<TlsAcceptor>,
     worker: Rc<Worker>,
-    sleepers: Rc<Sleepers>,
+    hall: Rc<Hall>,
 ) {
     let waker = poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
-    let key = sleepers.borrow_mut().insert(waker.clone());
-    let _registration = Registration { worker: Rc::clone(&worker), sleepers, key };
+    let key = hall.sleepers.borrow_mut().insert(waker.clone());
+    let registration = Registration { worker: Rc::clone(&worker), hall, key };
     let client = Client::new(
         worker,
         Peer::new(accepted.peer.ip(), tls.is_some()),
@@ -69,7 +75,7 @@ pub async fn serve(
     };
     let for_http2 = match opened {
         Some((stream, true)) => Some((stream, Bytes::new())),
-        Some((stream, false)) => http1::serve(&client, stream).await,
+        Some((stream, false)) => http1::serve(&client, stream, &registration.hall.turnstile).await,
         None => None,
     };
     if let Some((stream, preface)) = for_http2 {

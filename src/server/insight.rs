@@ -9,8 +9,9 @@ use parking_lot::RwLock;
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
 
+use super::outlet_metrics;
+use super::release::Release;
 use super::workers::Workers;
-use super::{Release, outlet_metrics};
 use crate::admin::Insight;
 use crate::alerts::Alerter;
 use crate::config::Secret;

@@ -2,7 +2,6 @@
 //!
 //! Workers accept and serve connections. The main thread does the background work.
 
-mod client_io;
 mod connection;
 mod http1;
 mod http2;
@@ -13,6 +12,7 @@ mod outlets;
 mod release;
 mod reload;
 mod tls;
+mod turnstile;
 mod workers;
 
 use std::error::Error;
@@ -47,9 +47,9 @@ pub fn run(
     file: Option<PathBuf>,
     on_ready: impl FnOnce(Addresses),
 ) -> Result<(), Box<dyn Error>> {
+    let room = make_room_for_descriptors();
     diagnostics::start()?;
-    // Each request in flight needs two descriptors, and the usual soft limit is 1024.
-    if let Err(error) = rlimit::increase_nofile_limit(1 << 20) {
+    if let Err(error) = room {
         tracing::warn!("cannot raise the limit on open files: {error}");
     }
     let runtime = tokio::runtime::Builder::new_current_thread()
@@ -61,6 +61,16 @@ pub fn run(
     runtime.shutdown_background();
     diagnostics::flush();
     outcome
+}
+
+/// Each request in flight needs two descriptors, and the usual soft limit is 1024.
+fn make_room_for_descriptors() -> std::io::Result<()> {
+    let limit = rlimit::increase_nofile_limit(1 << 20)?;
+    // Linux doubles its table of them as needed. Once a process has threads, each doubling halts the
+    // worker that caused it for some milliseconds. So the table is grown now, by using a high number.
+    let highest = i32::try_from(limit.min(1 << 16)).unwrap_or_default() - 1;
+    drop(rustix::io::fcntl_dupfd_cloexec(std::io::stderr(), highest));
+    Ok(())
 }
 
 async fn serve(

@@ -17,10 +17,12 @@ use tokio::runtime::{Builder, LocalOptions};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, interval, sleep, timeout};
 
-use super::connection::{self, Accepted, Sleepers};
-use super::{Release, listener};
+use super::connection::{self, Accepted, Hall};
+use super::listener;
+use super::release::Release;
 use crate::observe::Observer;
 use crate::pipeline::{Load, Worker};
+use crate::wire::batched;
 
 /// How often idle connections to backends are looked over.
 const SWEEP: Duration = Duration::from_millis(250);
@@ -139,7 +141,7 @@ impl Workers {
 /// A worker as its listeners see it.
 struct Station {
     worker: Rc<Worker>,
-    sleepers: Rc<Sleepers>,
+    hall: Rc<Hall>,
     release: RefCell<Arc<Release>>,
 }
 
@@ -171,8 +173,8 @@ impl Station {
 
     fn serve(&self, stream: TcpStream, accepted: Accepted) {
         let tls = self.release.borrow().tls.clone().filter(|_| accepted.redirects_to.is_none());
-        let (worker, sleepers) = (Rc::clone(&self.worker), Rc::clone(&self.sleepers));
-        tokio::task::spawn_local(connection::serve(stream, accepted, tls, worker, sleepers));
+        let (worker, hall) = (Rc::clone(&self.worker), Rc::clone(&self.hall));
+        tokio::task::spawn_local(connection::serve(stream, accepted, tls, worker, hall));
     }
 }
 
@@ -191,9 +193,12 @@ async fn work(
     });
     let station = Rc::new(Station {
         worker: Rc::clone(&worker),
-        sleepers: Rc::default(),
+        hall: Rc::default(),
         release: release.into(),
     });
+    let hall = Rc::clone(&station.hall);
+    tokio::task::spawn_local(async move { hall.turnstile.turn().await });
+    tokio::task::spawn_local(batched::send_rounds());
     while let Some(order) = orders.recv().await {
         match order {
             Order::Listen { socket, redirects_to, crew, mut stop } => {
@@ -215,7 +220,7 @@ async fn work(
             }
             Order::Drain => {
                 worker.draining_since.set(Some(Instant::now()));
-                station.sleepers.borrow().iter().for_each(|(_, waker)| waker.wake_by_ref());
+                station.hall.sleepers.borrow().iter().for_each(|(_, waker)| waker.wake_by_ref());
             }
             Order::Stop => break,
         }

@@ -1,6 +1,6 @@
 //! Opens connections, with TLS where the URL asks for it.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, RootCertStore};
-use tokio::net::{TcpStream, UnixStream};
+use tokio::net::{TcpSocket, TcpStream, UnixStream};
 use tokio_rustls::TlsConnector;
 
 use super::failure::{Failure, Kind};
@@ -77,10 +77,7 @@ impl Dialer {
         if let Some(path) = &url.socket {
             return dial_socket(path).await;
         }
-        let stream =
-            TcpStream::connect(address).await.map_err(|error| Failure::connecting(&error))?;
-        // Without this a small write waits for the last one's ACK. Failing to set it is harmless.
-        let _ = stream.set_nodelay(true);
+        let stream = connect(address).await.map_err(|error| Failure::connecting(&error))?;
         let Some([http1, http2]) = self.tls.as_deref().filter(|_| url.tls) else {
             return Ok(Stream::Plain(stream));
         };
@@ -103,6 +100,17 @@ impl Dialer {
         let stream = connector.connect(name, stream).await.map_err(|error| failure(&error))?;
         Ok(Stream::Tls(Box::new(stream.into())))
     }
+}
+
+/// Failing to set an option is harmless.
+async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // Without this a small write waits for the last one's ACK.
+    let _ = socket.set_nodelay(true);
+    // The gateway always speaks first, so its first bytes can carry the handshake's last ACK.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(&socket).set_tcp_quickack(false);
+    socket.connect(address).await
 }
 
 /// Where TCP waits for room in the backlog, a unix socket refuses at once. So this does the waiting,

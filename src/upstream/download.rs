@@ -85,6 +85,7 @@ impl Download {
     /// A failure only ends the reading: it comes again from the body, if the body is then used.
     pub async fn read_ahead(&mut self, limit: usize, patience: Duration) -> (Bytes, bool) {
         let (mut whole, mut joined, mut deadline) = (None, Vec::new(), None);
+        let mut latest = None;
         while joined.len() < limit {
             let next = poll_fn(|cx| match (self.poll_next(cx), &mut self.lease) {
                 (Poll::Pending, Some((link, _))) => link
@@ -97,11 +98,12 @@ impl Download {
                 Some(Ok(Ok(chunk))) if joined.is_empty() && self.lease.is_none() => {
                     whole = Some(chunk);
                 }
-                // A chunk that is held would keep hyper from using its buffer again.
                 Some(Ok(Ok(chunk))) => {
                     let rest = usize::try_from(self.body.size_hint().lower()).unwrap_or(limit);
                     joined.reserve(chunk.len() + rest.min(limit));
                     joined.extend_from_slice(&chunk);
+                    // While this is held, hyper takes a new buffer, and does not copy the old one to grow it.
+                    latest.replace(chunk);
                 }
                 Some(Ok(Err(trailers))) => self.ahead.push(Ok(trailers)),
                 Some(Err(failure)) => self.ahead.push(Err(failure)),

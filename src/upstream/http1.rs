@@ -27,6 +27,7 @@ use super::socket::{Socket, Writes};
 use super::upload::{Sending, Upload};
 use crate::config;
 use crate::wire::alarm::Alarm;
+use crate::wire::batched::Batched;
 use crate::wire::source::Source;
 use crate::wire::stream::Stream;
 
@@ -51,8 +52,9 @@ impl Heads {
 pub struct Http1 {
     sender: SendRequest<Sending>,
     connection: Option<Connection<TokioIo<Socket>, Sending>>,
-    /// The socket and its unread bytes, once HTTP is over on it.
-    remains: Option<(Stream, Bytes)>,
+    /// What was read beyond the last response, once HTTP is over on the socket.
+    unread: Bytes,
+    socket: Batched,
     writes: Rc<Cell<Writes>>,
     relay: Arc<Relay>,
     waker: Waker,
@@ -96,14 +98,15 @@ impl Http1 {
         if let Some(most) = heads.most_lines {
             builder.max_headers(most);
         }
-        let writes = Rc::default();
-        let handshake = builder.handshake(TokioIo::new(Socket::new(stream, &writes))).await;
+        let (socket, writes) = (Batched::new(stream), Rc::default());
+        let handshake = builder.handshake(TokioIo::new(Socket::new(socket.clone(), &writes))).await;
         let (sender, connection) = handshake.map_err(|error| Failure::exchanging(&error))?;
         let relay = Arc::<Relay>::default();
         Ok(Box::new(Self {
             sender,
             connection: Some(connection),
-            remains: None,
+            unread: Bytes::new(),
+            socket,
             writes,
             waker: Arc::clone(&relay).into(),
             relay,
@@ -119,6 +122,7 @@ impl Http1 {
         &mut self,
         request: Request<Sending>,
     ) -> impl Future<Output = Result<Response<Source>, Failure>> + use<> {
+        self.socket.await_answer(request.body().is_all_taken());
         self.sender.try_send_request(request).map(|answer| match answer {
             Ok(response) => Ok(response.map(Source::Http1)),
             Err(mut error) => Err(match error.take_message() {
@@ -152,11 +156,8 @@ impl Http1 {
         let mut cx = Context::from_waker(&self.waker);
         // An error here also reaches the response or its body, which is where it is handled.
         if self.connection.as_mut().is_some_and(|it| Pin::new(it).poll(&mut cx).is_ready()) {
-            self.remains = self
-                .connection
-                .take()
-                .map(Connection::into_parts)
-                .map(|it| (it.io.into_inner().stream, it.read_buf));
+            self.unread =
+                self.connection.take().map(|it| it.into_parts().read_buf).unwrap_or_default();
         }
     }
 
@@ -189,6 +190,7 @@ impl Http1 {
 
     /// Ready once the request has been written, or never will be.
     pub fn poll_delivered(&mut self, cx: &mut Context<'_>, upload: &Upload) -> Poll<()> {
+        self.socket.await_answer(false);
         self.drive();
         if self.has_delivered(upload)
             || !self.is_open()
@@ -206,6 +208,7 @@ impl Http1 {
         upload: Upload,
         mut read: oneshot::Receiver<()>,
     ) -> Result<(), Failure> {
+        self.socket.await_answer(false);
         poll_fn(|cx| {
             self.drive();
             // After a failed write the socket still waits for the response, until that is `read`.
@@ -238,6 +241,8 @@ impl Http1 {
             self.wait(cx);
             return Poll::Pending;
         }
-        Poll::Ready(self.remains.take())
+        Poll::Ready(
+            self.socket.take_stream().map(|stream| (stream, std::mem::take(&mut self.unread))),
+        )
     }
 }

@@ -12,8 +12,7 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 
-use crate::wire::stream::Stream;
-use crate::wire::turn::Courtesy;
+use crate::wire::batched::Batched;
 
 /// hyper doubles a connection's buffer whenever a read fills it. Just under a power of two stops that.
 const MOST_AT_ONCE: u64 = (64 << 10) - 1;
@@ -23,34 +22,35 @@ pub enum Writes {
     #[default]
     Flushed,
     Waiting,
+    /// hyper has nothing more, and the socket has not yet said that it has sent all.
+    Flushing,
     Failed(ErrorKind),
 }
 
 pub struct Socket {
-    pub stream: Stream,
+    stream: Batched,
     writes: Rc<Cell<Writes>>,
     /// There is nothing more to read, so a failed write has nothing to wait for.
     is_read: bool,
-    courtesy: Courtesy,
 }
 
 impl Socket {
-    pub fn new(stream: Stream, writes: &Rc<Cell<Writes>>) -> Self {
-        Self { stream, writes: Rc::clone(writes), is_read: false, courtesy: Courtesy::default() }
+    pub fn new(stream: Batched, writes: &Rc<Cell<Writes>>) -> Self {
+        Self { stream, writes: Rc::clone(writes), is_read: false }
     }
 
-    /// Runs a write or a flush, which leaves the socket as `after` if it succeeds.
+    /// Runs a write or a flush, which leaves the socket as `before` until it succeeds, and then as `after`.
     fn attempt<T>(
         &mut self,
-        after: Writes,
-        operation: impl FnOnce(Pin<&mut Stream>) -> Poll<io::Result<T>>,
+        [before, after]: [Writes; 2],
+        operation: impl FnOnce(Pin<&mut Batched>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
         let kind = match self.writes.get() {
             Writes::Failed(kind) => kind,
             _ => match operation(Pin::new(&mut self.stream)) {
                 Poll::Ready(Err(error)) => error.kind(),
                 polled => {
-                    self.writes.set(if polled.is_ready() { after } else { Writes::Waiting });
+                    self.writes.set(if polled.is_ready() { after } else { before });
                     return polled;
                 }
             },
@@ -66,6 +66,10 @@ impl AsyncRead for Socket {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        // A read may end the exchange, so what became of the request must be known by then.
+        if self.writes.get() == Writes::Flushing {
+            let _ = self.as_mut().poll_flush(cx);
+        }
         let before = buffer.filled().len();
         match ready!(Pin::new(&mut (&mut self.stream).take(MOST_AT_ONCE)).poll_read(cx, buffer)) {
             // Many TLS servers close without `close_notify`. A length or chunks still show a cut.
@@ -89,7 +93,7 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.attempt(Writes::Waiting, |stream| stream.poll_write(cx, bytes))
+        self.attempt([Writes::Waiting; 2], |stream| stream.poll_write(cx, bytes))
     }
 
     fn poll_write_vectored(
@@ -97,11 +101,7 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let turn = self.courtesy.poll(cx, slices);
-        self.attempt(Writes::Waiting, |stream| {
-            ready!(turn);
-            stream.poll_write_vectored(cx, slices)
-        })
+        self.attempt([Writes::Waiting; 2], |stream| stream.poll_write_vectored(cx, slices))
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -109,7 +109,7 @@ impl AsyncWrite for Socket {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.attempt(Writes::Flushed, |stream| stream.poll_flush(cx))
+        self.attempt([Writes::Flushing, Writes::Flushed], |stream| stream.poll_flush(cx))
     }
 
     /// hyper writes out its buffer before it calls this. The socket closes when it is dropped.

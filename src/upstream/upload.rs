@@ -24,6 +24,8 @@ pub struct Upload(Option<Rc<RefCell<State>>>);
 struct State {
     /// `None` once the client has sent everything.
     source: Option<Source>,
+    /// The source was read to its end, and not given up before.
+    has_ended: bool,
     length: Option<u64>,
     received: u64,
     limit: u64,
@@ -50,6 +52,7 @@ impl Upload {
             Rc::new(RefCell::new(State {
                 length: body.size_hint().exact(),
                 source: Some(body),
+                has_ended: false,
                 received: 0,
                 limit: u64::MAX,
                 kept: Held::new(&held::FOR_RETRIES),
@@ -118,6 +121,12 @@ impl Upload {
     /// Whether the client has more to send.
     pub fn is_arriving(&self) -> bool {
         self.0.as_ref().is_some_and(|state| state.borrow().source.is_some())
+    }
+
+    /// Whether the client's connection has been read to the very end of this body.
+    pub fn is_received(&self) -> bool {
+        let state = self.0.as_deref().map(RefCell::borrow);
+        state.is_none_or(|state| state.has_ended && state.fault.is_none())
     }
 
     /// The body for one more attempt. Up to `keep` bytes of it are kept for yet another.
@@ -235,7 +244,7 @@ impl State {
             self.starved = true;
             let frame = ready!(Pin::new(&mut *source).poll_frame(cx));
             if frame.is_none() || source.is_end_stream() {
-                self.source = None;
+                (self.source, self.has_ended) = (None, true);
             }
             (self.starved, self.progress) = (false, Instant::now());
             match frame.map(|frame| frame.map(Frame::into_data)) {

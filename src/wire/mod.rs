@@ -2,6 +2,7 @@
 
 pub mod alarm;
 pub mod allowance;
+pub mod batched;
 pub mod headers;
 pub mod http2;
 pub mod json;
@@ -15,4 +16,3 @@ pub mod text;
 pub mod time;
 pub mod tls;
 pub mod trust;
-pub mod turn;

@@ -5,6 +5,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpStream, UnixStream};
 use tokio_rustls::TlsStream;
@@ -16,15 +17,37 @@ pub enum Stream {
 }
 
 impl Stream {
+    /// Setting an option fails only on a socket that is already broken, and its next use says so.
+    fn set(&self, option: impl FnOnce(SockRef<'_>) -> io::Result<()>) {
+        let _ = match self {
+            Self::Plain(stream) => option(stream.into()),
+            Self::Tls(stream) => option(stream.get_ref().0.into()),
+            Self::Unix(_) => Ok(()),
+        };
+    }
+
     /// While this is set, closing sends a reset, however the socket comes to be closed.
     pub fn reset_on_close(&self, reset: bool) {
-        let socket = match self {
-            Self::Plain(stream) => stream,
-            Self::Tls(stream) => stream.get_ref().0,
-            Self::Unix(_) => return,
-        };
-        // This fails only on a socket that is already broken.
-        let _ = socket2::SockRef::from(socket).set_linger(reset.then_some(Duration::ZERO));
+        self.set(|socket| socket.set_linger(reset.then_some(Duration::ZERO)));
+    }
+
+    /// Says that the close comes right after the next write, so that one packet can carry both.
+    pub fn expect_close(&self) {
+        #[cfg(target_os = "linux")]
+        self.set(|socket| socket.set_tcp_cork(true));
+    }
+
+    /// Ready once a read may have something to say, without a buffer to read into.
+    pub fn poll_readable(&self, cx: &mut Context<'_>) -> Poll<()> {
+        match self {
+            Self::Plain(stream) => stream.poll_read_ready(cx),
+            Self::Tls(stream) => match stream.get_ref() {
+                (stream, session) if session.wants_read() => stream.poll_read_ready(cx),
+                _ => Poll::Ready(Ok(())),
+            },
+            Self::Unix(stream) => stream.poll_read_ready(cx),
+        }
+        .map(drop)
     }
 }
 

@@ -30,6 +30,8 @@ pub fn nanos(duration: Duration) -> u64 {
 }
 
 /// RFC 3339 in UTC with milliseconds, such as `2026-01-15T10:00:00.123Z`.
+///
+/// Every error needs one, so the digits go straight into an array, without `jiff`'s printer.
 #[derive(Clone, Copy)]
 pub struct Timestamp {
     unix: Duration,

@@ -17,6 +17,7 @@ mod compatibility;
 mod compression;
 mod config;
 mod cors;
+mod crowds;
 mod decoding;
 mod documents;
 mod exports;

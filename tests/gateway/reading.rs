@@ -291,3 +291,24 @@ async fn development_mode_adds_details_with_secrets_still_masked() {
     );
     gateway.process.stderr.wait_for("development").await;
 }
+
+#[tokio::test]
+async fn a_long_page_is_read_for_as_long_as_its_excerpt_could_change() {
+    let backend = Backend::mirror().await;
+    let gateway = Gateway::before(&backend, "").await;
+    let lines = |line: fn(usize) -> String| (0..60).map(line).collect::<String>();
+    let (filler, frames) =
+        (lines(|it| format!("<p>Step {it}</p>")), lines(|it| format!("<li>/srv/a.rb:{it}</li>")));
+    let (headline, python) = ("<h1>KeyError at /a</h1>", "<pre>File &quot;/srv/b.py&quot;</pre>");
+    for (parts, last) in [
+        ([headline, &frames, &filler], "/srv/a.rb:7"),
+        ([headline, &filler, &frames], "/srv/a.rb:7"),
+        ([&frames, &filler, headline], "/srv/a.rb:7"),
+        ([headline, &frames, python], "File \"/srv/b.py\""),
+    ] {
+        let reply = gateway.post("/500").body(format!("<html>{}", parts.concat())).await;
+        let record = gateway.logged(&reply).await;
+        let excerpt = record["upstream"]["excerpt"].as_str().unwrap();
+        assert!(excerpt.starts_with("KeyError at /a\n") && excerpt.ends_with(last), "{excerpt}");
+    }
+}

@@ -81,9 +81,14 @@ impl Process {
 
     /// The most memory that it has had, in MiB.
     pub fn peak_memory(&self) -> u64 {
+        self.memory_kib("VmHWM:") / 1024
+    }
+
+    /// A line of `/proc/PID/status`.
+    pub fn memory_kib(&self, name: &str) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
-        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-        line.trim_end_matches("kB").trim().parse::<u64>().unwrap() / 1024
+        let line = status.lines().find_map(|line| line.strip_prefix(name)).unwrap();
+        line.trim_end_matches("kB").trim().parse().unwrap()
     }
 }
 

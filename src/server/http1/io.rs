@@ -6,13 +6,14 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, ready};
 
+use bytes::{Buf, Bytes};
 use http::StatusCode;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
 use crate::pipeline::Client;
+use crate::wire::batched::Batched;
 use crate::wire::stream::Stream;
-use crate::wire::turn::Courtesy;
 
 /// What is known of an HTTP/1 connection between its requests.
 #[derive(Default)]
@@ -46,16 +47,18 @@ impl Traffic {
 /// hyper has no hook for its answer to an unparsable request. But that is the only thing that it
 /// writes when no response is owed, so it is dropped here, and an envelope is sent in its place.
 pub struct Watched {
-    pub stream: Stream,
+    pub stream: Batched,
+    /// What was read from `stream` before, and comes first.
+    pub early: Bytes,
     pub client: Rc<Client>,
     pub traffic: Rc<Traffic>,
-    pub courtesy: Courtesy,
 }
 
 impl Watched {
     fn note<T>(&self, written: Poll<T>) -> Poll<T> {
         let stalled = &self.traffic.stalled_since;
-        stalled.set(written.is_pending().then(|| stalled.get().unwrap_or_else(Instant::now)));
+        let is_stalled = written.is_pending() && !self.stream.is_in_round();
+        stalled.set(is_stalled.then(|| stalled.get().unwrap_or_else(Instant::now)));
         written
     }
 }
@@ -67,7 +70,13 @@ impl AsyncRead for Watched {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
+        if self.early.is_empty() {
+            ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
+        } else {
+            let length = self.early.len().min(buffer.remaining());
+            buffer.put_slice(&self.early[..length]);
+            self.early.advance(length);
+        }
         if buffer.filled().len() == before {
             self.traffic.has_closed.set(true);
         }
@@ -100,11 +109,13 @@ impl AsyncWrite for Watched {
             self.traffic.suppressed.set(status);
             return Poll::Ready(Ok(slices.iter().map(|slice| slice.len()).sum()));
         }
-        ready!(self.courtesy.poll(cx, slices));
         // Set before the first byte, so that even a killed process cannot end the body in good order.
         if self.client.ends_by_close.take() {
-            self.stream.reset_on_close(true);
+            self.stream.with_stream(|stream| stream.reset_on_close(true));
             self.traffic.resets.set(true);
+        }
+        if self.traffic.is_last.get() && !self.client.is_busy() {
+            self.stream.with_stream(Stream::expect_close);
         }
         let written = Pin::new(&mut self.stream).poll_write_vectored(cx, slices);
         if let Poll::Ready(Ok(count)) = written {

@@ -1,82 +1,37 @@
-//! An HTTP/1 connection from a client: its timers, and its ways of ending.
+//! An HTTP/1 connection from a client, and its ways of ending.
 
-use std::convert::Infallible;
-use std::future::poll_fn;
-use std::pin::Pin;
+mod io;
+mod session;
+mod timers;
+
 use std::rc::Rc;
-use std::task::{Poll, ready};
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
-use futures_util::FutureExt;
+use http::StatusCode;
 use http::header::CONNECTION;
-use http::{Request, StatusCode, Version};
-use http_body::Body;
-use hyper::body::Incoming;
-use hyper::server::conn::http1::Builder;
-use hyper::service::service_fn;
-use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
-use super::client_io::{Traffic, Watched};
-use crate::config;
+use self::session::{Ended, Session};
+use self::timers::End;
+use super::turnstile::Turnstile;
 use crate::envelope::{Code, Problem};
 use crate::pipeline::{self, Client};
-use crate::upstream::Heads;
-use crate::wire::alarm::Alarm;
-use crate::wire::source::Source;
 use crate::wire::stream::Stream;
-use crate::wire::turn::{Courtesy, take_turn};
-
-/// In a drain, how long an idle connection stays open for a request that may be on its way.
-const DRAIN_GRACE: Duration = Duration::from_millis(500);
 
 /// After the last response, how long the client's bytes are still read: in all, and in silence.
 const LINGER: Duration = Duration::from_secs(10);
 const LINGER_SILENCE: Duration = Duration::from_millis(500);
 
-enum End {
-    Hyper(hyper::Result<()>),
-    Idle,
-    SlowHead,
-    NotReading,
-}
-
 /// Gives the stream back, with what was read of it, if the client turns out to speak HTTP/2.
-pub async fn serve(client: &Rc<Client>, stream: Stream) -> Option<(Stream, Bytes)> {
-    let traffic = Rc::new(Traffic::default());
-    let service = service_fn(|request: Request<Incoming>| {
-        traffic.owed.set(true);
-        traffic.head_begun.set(false);
-        traffic.is_last.set(is_last(&request));
-        pipeline::handle(client, request.map(Source::Http1)).map(Ok::<_, Infallible>)
-    });
-    let io = TokioIo::new(Watched {
-        stream,
-        client: Rc::clone(client),
-        traffic: Rc::clone(&traffic),
-        courtesy: Courtesy::default(),
-    });
-    let mut connection =
-        builder(&client.worker.view().gateway.server).serve_connection(io, service);
-
-    let mut timers = Timers::default();
-    let end = poll_fn(|cx| {
-        if let Poll::Ready(outcome) = take_turn(|| Pin::new(&mut connection).poll(cx)) {
-            return Poll::Ready(End::Hyper(outcome));
-        }
-        let Some((deadline, end)) = timers.next(client, &traffic) else { return Poll::Pending };
-        ready!(timers.alarm.poll_until(cx, deadline));
-        Poll::Ready(end)
-    })
-    .await;
-
-    client.is_not_reading.set(matches!(end, End::NotReading));
-    let (stream, unread) = {
-        let parts = connection.into_parts();
-        (parts.io.into_inner().stream, parts.read_buf)
-    };
+pub async fn serve(
+    client: &Rc<Client>,
+    stream: Stream,
+    turnstile: &Turnstile,
+) -> Option<(Stream, Bytes)> {
+    let Ended { end, stream, unread, traffic } =
+        Session::new(client, stream).run(turnstile).await?;
     if traffic.resets.get() && matches!(end, End::Hyper(Ok(()))) {
         stream.reset_on_close(false);
     }
@@ -95,69 +50,6 @@ pub async fn serve(client: &Rc<Client>, stream: Stream) -> Option<(Stream, Bytes
     }
     Box::pin(finish(client, stream, unread, end, traffic.suppressed.get())).await;
     None
-}
-
-fn is_last(request: &Request<Incoming>) -> bool {
-    let asks_to_close = match request.headers().get(CONNECTION) {
-        Some(value) => value.as_bytes().eq_ignore_ascii_case(b"close"),
-        None => request.version() == Version::HTTP_10,
-    };
-    asks_to_close && request.body().is_end_stream()
-}
-
-fn builder(server: &config::Server) -> Builder {
-    let (mut builder, heads) = (Builder::new(), Heads::new(server));
-    builder.max_header_size(pipeline::LONGEST_HEAD).max_buf_size(256 * 1024);
-    builder.preserve_header_case(heads.keeps_case).title_case_headers(heads.keeps_case);
-    if let Some(most) = heads.most_lines {
-        builder.max_headers(most);
-    }
-    builder
-}
-
-#[derive(Default)]
-struct Timers {
-    alarm: Alarm,
-    /// When the head that is under way was first seen, and how long the client had then been idle.
-    head: Option<(Instant, Instant)>,
-}
-
-impl Timers {
-    /// The deadline that applies now, and what its passing means. A request has timers of its own.
-    fn next(&mut self, client: &Client, traffic: &Traffic) -> Option<(Instant, End)> {
-        if let Some(since) = traffic.stalled_since.get() {
-            return Some((since + client.patience.get(), End::NotReading));
-        }
-        if client.is_busy() {
-            return None;
-        }
-        let (view, idle_since) = (client.worker.view(), client.last_active.get());
-        let server = &view.gateway.server;
-        if traffic.head_begun.get() && client.has_spoken.get() {
-            self.head = self
-                .head
-                .filter(|&(_, after)| after == idle_since)
-                .or_else(|| Some((Instant::now(), idle_since)));
-            return self.head.map(|(begun, _)| (begun + server.header_timeout.0, End::SlowHead));
-        }
-        if traffic.head_begun.get() {
-            return Some((idle_since + server.header_timeout.0, End::SlowHead));
-        }
-        let usual = idle_since
-            + if client.has_spoken.get() {
-                server.keepalive_timeout.0
-            } else {
-                server.header_timeout.0
-            };
-        Some((
-            client
-                .worker
-                .draining_since
-                .get()
-                .map_or(usual, |since| usual.min(since + DRAIN_GRACE)),
-            End::Idle,
-        ))
-    }
 }
 
 async fn finish(
