@@ -18,6 +18,7 @@ use super::dial::{self, Dialer};
 use super::failure::{Failure, Kind};
 use crate::config::{Protocol, Url};
 use crate::wire::headers;
+use crate::wire::stream::Stream;
 use crate::wire::task::race;
 use crate::wire::text::error_chain;
 
@@ -105,7 +106,7 @@ impl<'a> Question<'a> {
         protocol: Protocol,
     ) -> Result<Response<Incoming>, Failure> {
         let Self { url, target, host, method, headers, body, most_lines } = self;
-        let io = TokioIo::new(dialer.dial(url, address, protocol).await?);
+        let stream = dialer.dial(url, address, protocol).await?;
         let request = Request::builder().method(method);
         let request = match protocol {
             Protocol::Http1 => request.uri(target).header(HOST, host),
@@ -119,20 +120,29 @@ impl<'a> Question<'a> {
         request.headers_mut().extend(headers);
         let exchange = async {
             if protocol == Protocol::Http1 {
-                let mut builder = conn::http1::Builder::new();
-                if let Some(most) = most_lines {
-                    builder.max_headers(most);
-                }
-                let (mut sender, connection) = builder.handshake(io).await?;
-                tokio::spawn(connection);
-                sender.send_request(request).await
+                send_once(stream, request, most_lines).await
             } else {
                 let (mut sender, connection) =
-                    conn::http2::handshake(TokioExecutor::new(), io).await?;
+                    conn::http2::handshake(TokioExecutor::new(), TokioIo::new(stream)).await?;
                 tokio::spawn(connection);
                 sender.send_request(request).await
             }
         };
         exchange.await.map_err(|error| Failure::exchanging(&error))
     }
+}
+
+/// Over HTTP/1. The connection closes when the response is dropped.
+pub(super) async fn send_once(
+    stream: Stream,
+    request: Request<Full<Bytes>>,
+    most_lines: Option<usize>,
+) -> hyper::Result<Response<Incoming>> {
+    let mut builder = conn::http1::Builder::new();
+    if let Some(most) = most_lines {
+        builder.max_headers(most);
+    }
+    let (mut sender, connection) = builder.handshake(TokioIo::new(stream)).await?;
+    tokio::spawn(connection);
+    sender.send_request(request).await
 }

@@ -9,11 +9,10 @@ use bytes::Bytes;
 use http::header::{CONTENT_TYPE, HOST, RETRY_AFTER, USER_AGENT};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Request, StatusCode};
 use http_body_util::{BodyExt, Full, Limited};
-use hyper::client::conn::http1;
-use hyper_util::rt::TokioIo;
 use tokio::time::timeout;
 
 use super::dial::{self, Dialer};
+use super::fetch::send_once;
 use crate::config::{Protocol, Url};
 use crate::wire::headers;
 use crate::wire::task::race;
@@ -99,11 +98,6 @@ impl Mailbox {
         *request.method_mut() = Method::POST;
         *request.uri_mut() = self.url.target.clone().into();
         *request.headers_mut() = self.headers.clone();
-        let exchange = async {
-            let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
-            tokio::spawn(connection);
-            sender.send_request(request).await
-        };
-        exchange.await.map_err(|error| error_chain(&error))
+        send_once(stream, request, None).await.map_err(|error| error_chain(&error))
     }
 }
