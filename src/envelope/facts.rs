@@ -7,8 +7,7 @@ use http::Method;
 use http::header::RETRY_AFTER;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::Code;
-use super::catalog::{Entry, Retry, Spelling, category};
+use super::catalog::{Code, Entry, Retry, Spelling, category};
 use super::format::{Envelopes, Format};
 use super::language::Language;
 use super::problem::{FieldError, Problem};

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use super::Code;
+use super::catalog::Code;
 use crate::screen::{Masked, Record, SafeJson, SafeText};
 
 pub type Outcome<T> = Result<T, Box<Problem>>;

@@ -10,8 +10,10 @@ use std::cell::RefCell;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::collect;
+use super::headers::keep_for_envelope;
 use super::policy::Policy;
-use super::{Normalized, Received, collect, keep_for_envelope, normalize};
+use super::read::{Normalized, Received, normalize};
 use crate::envelope::Catalog;
 
 const SLOTS: usize = 64;

@@ -97,8 +97,12 @@ pub(super) fn one_line(text: &str) -> Result<Cow<'_, str>, Reason> {
     if text.bytes().all(is_plain) {
         return Ok(text.into());
     }
-    let line = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let line = single_spaced(text);
     if line.contains(is_disruptive) { Err(Reason::Unreadable) } else { Ok(line.into()) }
+}
+
+pub(super) fn single_spaced(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Masks the marks that are only a value, provided that a sentence is left around them.

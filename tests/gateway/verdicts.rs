@@ -281,3 +281,16 @@ async fn headers_slots_and_kept_members_are_no_way_round() {
         message
     );
 }
+
+#[tokio::test]
+async fn a_text_of_any_length_or_characters_is_withheld_by_its_verdict() {
+    let (gateway, _backend) = judged("api.withhold = ['{}ledger{}']", "keep = ['/note']", "").await;
+    let long = "and so on ".repeat(450);
+    for (note, is_sent) in
+        [(long.clone(), true), (long + "ledger", false), ("the ledger \u{202e}".into(), false)]
+    {
+        let reply =
+            gateway.post("/400").json(&json!({ "message": "Try later", "note": note })).await;
+        assert_eq!(reply.envelope()["data"]["note"].is_string(), is_sent, "{note}");
+    }
+}

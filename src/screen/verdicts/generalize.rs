@@ -4,8 +4,7 @@
 //! slot could hold it: allowing `Retry against {}` would never let `replica-2.internal` through, so
 //! that name stays in the pattern, for the operator to see.
 
-use super::is_plain_value;
-use super::pattern::{LITERAL_SLOT, MOST_WORDS, SLOT, closing_quote, unquoted};
+use super::pattern::{LITERAL_SLOT, MOST_WORDS, SLOT, closing_quote, is_plain_value, unquoted};
 use crate::screen::list::WordList;
 use crate::screen::mask::{Masked, PLACEHOLDERS, mask};
 use crate::screen::text::{ELLIPSIS, RawText};

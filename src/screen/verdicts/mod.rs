@@ -10,11 +10,11 @@ mod pattern;
 pub use self::generalize::{introduces_error, pattern_of, tells_of_failure};
 use self::index::Index;
 pub use self::pattern::SLOT;
-use self::pattern::Slots;
+use self::pattern::{Slots, is_plain_value};
+use super::echo;
 use super::marks::{self, Topic};
-use super::sentences::one_line;
+use super::sentences::{one_line, single_spaced};
 use super::text::{ELLIPSIS, RawText, Reason, SafeText};
-use super::{echo, wording};
 use crate::config::{EVERY_SERVICE, VerdictTables};
 
 /// Those of one service, and those for all.
@@ -46,12 +46,12 @@ impl Verdicts {
     }
 
     pub fn withholds(&self, text: &str) -> bool {
-        // A text that is too long or too odd for one line matches no pattern. As a message or a
-        // reason, the screen withholds it anyway.
-        !self.withhold.is_empty()
-            && one_line(text).is_ok_and(|line| {
-                self.withhold.candidates(&line).any(|it| it.fill(&line, Slots::Anything).is_some())
-            })
+        if self.withhold.is_empty() {
+            return false;
+        }
+        // Being too long or too odd to be a message is no way around a verdict.
+        let line = one_line(text).unwrap_or_else(|_| single_spaced(text).into());
+        self.withhold.candidates(&line).any(|it| it.fill(&line, Slots::Anything).is_some())
     }
 
     /// The text, if a pattern allows it and no slot holds a secret or an internal.
@@ -122,11 +122,4 @@ fn are_harmless(text: &str, slots: &[std::ops::Range<usize>], known: Known<'_>) 
         })
     };
     marks::find(&own_words, topic).is_err() && !slots.iter().any(is_marked_by_value)
-}
-
-/// Whether a value, taken alone, has no mark and is no library's wording.
-fn is_plain_value(value: &str) -> bool {
-    let bare = pattern::unquoted(value).unwrap_or(value);
-    (bare.len() < 12 && bare.bytes().all(|byte| byte.is_ascii_digit()))
-        || (marks::mark_in(bare).is_none() && wording::library_of(bare).is_none())
 }

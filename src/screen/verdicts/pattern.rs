@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::screen::sentences::count_words;
+use crate::screen::sentences::{count_words, single_spaced};
+use crate::screen::{marks, wording};
 
 pub const SLOT: &str = "{}";
 pub const LITERAL_SLOT: &str = "{{}}";
@@ -25,7 +26,7 @@ pub enum Slots {
 pub struct Pattern(pub Vec<String>);
 
 pub fn literals(pattern: &str) -> Vec<String> {
-    let line = pattern.split_whitespace().collect::<Vec<_>>().join(" ");
+    let line = single_spaced(pattern);
     let (mut parts, mut rest) = (Vec::new(), &*line);
     let mut part = String::new();
     while let Some(next) = rest.chars().next() {
@@ -123,4 +124,11 @@ pub fn unquoted(value: &str) -> Option<&str> {
             && !inside[..at].ends_with('\\')
     });
     (!ends_early).then_some(inside)
+}
+
+/// Whether a value, taken alone, has no mark and is no library's wording.
+pub fn is_plain_value(value: &str) -> bool {
+    let bare = unquoted(value).unwrap_or(value);
+    (bare.len() < 12 && bare.bytes().all(|byte| byte.is_ascii_digit()))
+        || (marks::mark_in(bare).is_none() && wording::library_of(bare).is_none())
 }
