@@ -9,7 +9,7 @@ use crate::envelope::Envelopes;
 
 const USUAL_FILE: &str = "gateway.toml";
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ConfigFile {
     /// The configuration file [default: gateway.toml]
     #[arg(short, long, value_name = "FILE")]
@@ -21,13 +21,17 @@ impl ConfigFile {
         self.config.as_deref().unwrap_or(Path::new(USUAL_FILE))
     }
 
+    pub fn is_named(&self) -> bool {
+        self.config.is_some()
+    }
+
     pub fn load(&self) -> Result<Loaded, ConfigError> {
         config::load(self.path())
     }
 
     /// For commands that also make sense with no file at all.
     pub fn load_or_default(&self) -> Result<Loaded, ConfigError> {
-        if self.config.is_none() && !self.path().exists() {
+        if !self.is_named() && !self.path().exists() {
             config::load_defaults()
         } else {
             self.load()

@@ -9,6 +9,7 @@ mod demo;
 mod explain;
 mod key;
 mod openapi;
+mod origin;
 mod probe;
 mod review;
 mod run;
@@ -67,7 +68,7 @@ pub fn main() -> ExitCode {
         Command::Demo(options) => demo::run(&options),
         Command::Check(file) => check::run(&file),
         Command::Explain(options) => explain::run(&options),
-        Command::Watch(options) => watch::run(&options),
+        Command::Watch(options) => watch::run(options),
         Command::Review(options) => review::run(&options),
         Command::Catalog(options) => catalog::run(&options),
         Command::Openapi(options) => openapi::run(&options),

@@ -47,7 +47,7 @@ pub async fn offer_own_page(
     }
     let body = Bytes::copy_from_slice(received.body);
     let objection = if gateway.policies[service].messages != Messages::Safe {
-        Some("the service's `messages` is not \"safe\"".into())
+        Some("the service is locked with `messages`, and a page is all wording".into())
     } else if received.complete {
         let (gateway, headers, body) = (gateway.clone(), received.headers.clone(), body.clone());
         let judge = move || {
@@ -58,10 +58,12 @@ pub async fn offer_own_page(
         Some("it could not be read whole".into())
     };
     if let Some(Objection { why, line }) = objection {
+        let lead =
+            if line.is_some() { "a line is withheld, which a verdict can allow: " } else { "" };
         if let Some(((reason, pattern), evidence)) = line.zip(problem.evidence.as_mut()) {
             evidence.record.withhold(Part::Message, Why::Screened(reason), || pattern);
         }
-        problem.cause = Some(format!("the backend's own page was not sent: {why}").into());
+        problem.cause = Some(format!("the backend's own page was not sent: {lead}{why}").into());
         return;
     }
     for name in [CONTENT_TYPE, CONTENT_ENCODING, CONTENT_LANGUAGE] {

@@ -170,5 +170,6 @@ fn announce(addresses: Addresses, release: &Release, workers: usize) {
         "listening on {scheme}://{} (routes: {routes}, workers: {workers})",
         addresses.gateway
     );
+    tracing::info!("this is process {}", std::process::id());
     release.warn_of_risks();
 }

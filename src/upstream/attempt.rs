@@ -104,7 +104,7 @@ async fn exchange(
             ready!(link.alarm().poll_until(cx, next_look));
             if next_look == deadline {
                 let cause = if sent {
-                    format!("no answer within {timeout:?}")
+                    format!("no answer within {timeout:?}, which is its `timeout`")
                 } else {
                     format!("the backend took none of the body for {idle:?}")
                 };

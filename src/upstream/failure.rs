@@ -87,6 +87,16 @@ impl Failure {
         Self::new(kind, format!("{what}: {}", error_chain(error)))
     }
 
+    /// Says that an `earlier` attempt got as far as the backend, which this failure would hide.
+    pub(super) fn after(self, earlier: Option<&Self>) -> Self {
+        match earlier.filter(|it| it.kind != self.kind) {
+            Some(earlier) => {
+                Self::new(self.kind, format!("{self}; this was a retry, after {earlier}"))
+            }
+            None => self,
+        }
+    }
+
     /// An upload that outlived its answer did not reach its end.
     pub(super) fn untaken(why: impl std::fmt::Display) -> Self {
         Self::new(

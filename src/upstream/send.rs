@@ -44,6 +44,7 @@ struct Setbacks {
     unsent: u16,
     resent: u16,
     refused: u16,
+    hang_up: Option<Failure>,
 }
 
 impl Setbacks {
@@ -96,7 +97,13 @@ impl Pool {
                 Err(failure) => failure,
             };
             setbacks.tried.push(slot);
-            slot = self.next(request, failure.kind, &mut setbacks, started).ok_or(failure)?;
+            let Some(next) = self.next(request, failure.kind, &mut setbacks, started) else {
+                return Err(failure.after(setbacks.hang_up.as_ref()));
+            };
+            slot = next;
+            if failure.kind == Kind::HungUp {
+                setbacks.hang_up = Some(failure);
+            }
             attempts.retries += 1;
             // A backend that refuses again and again is not asked in a tight loop.
             if setbacks.refused > 3 {

@@ -227,3 +227,18 @@ async fn a_name_that_moves_is_followed() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_retry_that_cannot_connect_does_not_hide_the_hang_up_before_it() {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let gateway = Gateway::start(&one_route(&url, "")).await;
+    let dying = async {
+        let mut wire = Wire::over(listener.accept().await.unwrap().0);
+        wire.head().await.unwrap();
+        drop(listener);
+    };
+    let (reply, ()) = tokio::join!(gateway.get("/").into_future(), dying);
+    assert_eq!(reply.verdict(), "502 SYS_003 api");
+    assert!(gateway.cause(&reply).await.contains("a retry, after the backend hung up"));
+}

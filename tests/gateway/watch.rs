@@ -221,7 +221,8 @@ async fn through_the_admin_listener_it_reads_the_whole_history() {
     assert_eq!(watch("--since 1h").await.ok().lines().count(), 1101);
     assert_eq!(ids(&watch("--status 4xx").await.ok()), "first");
     assert!(watch("--group --since 1h").await.ok().contains("1101 errors in 2 groups"));
-    assert!(watch("--request-id first").await.ok().contains("replica:"));
+    let detail = watch("--request-id first").await.ok();
+    assert!(["replica:", "route:", "client:", "group:"].iter().all(|it| detail.contains(it)));
     assert!(watch("--request-id other").await.failure().contains("that request ID"));
 }
 
@@ -250,5 +251,35 @@ async fn one_request_shows_what_was_withheld_and_a_preview_what_would_be_lost() 
         "\"code\": \"BIZ_003\"",
     ] {
         assert!(preview.contains(expected), "{preview}");
+    }
+}
+
+#[tokio::test]
+async fn with_nothing_to_read_it_looks_where_the_configuration_has_its_errors() {
+    let page = "<title>Error 500</title><p>Cannot sort by colour</p>";
+    let backend = Backend::fixed(500, &[], page).await;
+    let port = ReservedPort::new();
+    let address = port.address;
+    let history = "[history]\nurl = 'sqlite:errors.db'\n";
+    let admin = format!("[admin]\nlisten = '{address}'\ntoken = '{}'\n{history}", "k".repeat(32));
+    for place in ["[log]\nerrors = 'errors.log'\n", &admin] {
+        let gateway = Gateway::before(&backend, place).await;
+        let lookup = format!("watch --request-id {}", gateway.get("/").await.id());
+        let shown = eventually("the error is found", async || {
+            let mut command = gateway.folder.command(&lookup);
+            let output = command.stdin(std::process::Stdio::null()).output().unwrap();
+            output.status.success().then(|| String::from_utf8(output.stdout).unwrap())
+        })
+        .await;
+        for fact in ["Error 500 · Cannot sort by colour", &backend.address.to_string(), "took:"] {
+            assert!(shown.contains(fact), "{shown}");
+        }
+        if place == admin {
+            until("the file is a database", async || {
+                let ran = gateway.folder.errgate("watch errors.db --no-follow").await;
+                ran.stderr.contains("it is a history")
+            })
+            .await;
+        }
     }
 }

@@ -34,7 +34,9 @@ export function gist({ level, status, message, cause, upstream }) {
   const text = upstream?.excerpt ?? cause ?? "";
   const lines = ((text.startsWith("{") && messageIn(parsed(text))) || text).split("\n");
   const named = lines.filter((line) => EXCEPTION.test(line));
-  const line = named.find((it) => it.includes(": ")) ?? named[0] ?? lines[0];
+  const best = named.find((it) => it.includes(": ")) ?? named[0] ?? lines[0];
+  // A page's title is often only "Error 500".
+  const line = best === lines[0] && best.includes(String(status)) ? lines.slice(0, 2).join(" · ") : best;
   return line.trim().slice(0, 300) || message;
 }
 

@@ -7,7 +7,7 @@ mod source;
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
@@ -16,7 +16,8 @@ use serde_json::json;
 use self::file::VerdictFile;
 use super::config_file::ConfigFile;
 use super::console::{Outcome, print, say};
-use crate::config::{Config, Destination, Url, flaw_in_pattern};
+use super::origin;
+use crate::config::{Config, Url, flaw_in_pattern};
 use crate::review::{self, Gathering, Waiting};
 use crate::screen::Verdicts;
 use crate::wire::text::{is_disruptive, printable};
@@ -83,7 +84,7 @@ pub fn run(options: &Options) -> Outcome {
     };
     if made > 0 {
         say(format_args!(
-            "\nAdded {made} to {}. A gateway applies them at its next reload.",
+            "\nAdded {made} to {}. A gateway applies them when it is reloaded, with SIGHUP.",
             path.display()
         ));
         if config.errors.verdicts.is_none() {
@@ -97,13 +98,16 @@ pub fn run(options: &Options) -> Outcome {
 fn gather(options: &Options, config: &Config) -> Result<Gathering, Box<dyn Error>> {
     let (mut logs, mut admin) = (options.logs.clone(), options.admin.clone());
     if logs.is_empty() && admin.is_none() {
-        let is_piped = Path::new("/dev/stdin")
-            .metadata()
-            .is_ok_and(|it| !std::os::unix::fs::FileTypeExt::is_char_device(&it.file_type()));
-        match (&config.log.errors, &config.admin) {
-            (Destination::File(path), _) => logs.push(path.clone()),
-            _ if is_piped => logs.push("-".into()),
-            (_, Some(settings)) => admin = Some(format!("http://{}", settings.listen.0).parse()?),
+        match (origin::log(config), origin::admin(config)) {
+            (Some(path), listener) => {
+                say(format_args!("Reading {}.", path.display()));
+                if let Some(url) = listener.filter(|_| config.history.is_some()) {
+                    say(format_args!("The history may go further back: add --admin {url}"));
+                }
+                logs.push(path.into());
+            }
+            _ if origin::is_piped() => logs.push("-".into()),
+            (_, Some(url)) => admin = Some(url),
             _ => return Err("name a log file, or an admin listener with --admin".into()),
         }
     }
@@ -114,8 +118,7 @@ fn gather(options: &Options, config: &Config) -> Result<Gathering, Box<dyn Error
         }
     }
     if let Some(url) = &admin {
-        let token = config.admin.as_ref().and_then(|it| it.token.as_ref());
-        source::ask_admin(url, token.map(|it| it.0.as_str()), &mut gathering)?;
+        source::ask_admin(url, origin::admin_token(config), &mut gathering)?;
     }
     if !config.log.excerpts {
         say("With `log.excerpts = false` the log has no patterns.");

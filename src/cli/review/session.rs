@@ -99,7 +99,7 @@ fn show(waiting: &Waiting, number: usize, total: usize) -> io::Result<()> {
             "  {dim}careful:{plain} it is mostly slots, so it allows nearly any short text"
         )?;
     }
-    let part = if merged.is_empty() { "" } else { "  [p]art" };
+    let part = if merged.is_empty() { "" } else { "  [p]art these" };
     write!(out, "[a]llow  [w]ithhold  [e]dit{part}  [s]kip  [u]ndo  [q]uit > ")?;
     out.flush()
 }

@@ -54,8 +54,12 @@ struct Session<'a> {
     warned: bool,
 }
 
-pub fn read(url: &Url, wanted: Wanted, inputs: &SyncSender<Input>) -> Result<(), String> {
-    let token = std::env::var("ERRGATE_ADMIN__TOKEN").ok().map(|token| token.trim().to_owned());
+pub fn read(
+    url: &Url,
+    token: Option<String>,
+    wanted: Wanted,
+    inputs: &SyncSender<Input>,
+) -> Result<(), String> {
     let mut session = Session {
         url,
         dialer: Dialer::new(url.tls, None)?,

@@ -15,6 +15,18 @@ struct Withheld {
     pattern: Option<String>,
 }
 
+/// Labels, and where in a record their values are.
+const FACTS: [(&str, &str); 8] = [
+    ("host:", "/host"),
+    ("route:", "/route"),
+    ("client:", "/clientIp"),
+    ("subject:", "/subject"),
+    ("endpoint:", "/upstream/address"),
+    ("replica:", "/replica"),
+    ("trace:", "/traceId"),
+    ("group:", "/fingerprint"),
+];
+
 /// What goes under the error's own line.
 pub fn write(out: &mut impl Write, style: &Style, line: &str) -> io::Result<()> {
     let json = line.find('{').map_or("", |start| &line[start..]);
@@ -24,13 +36,24 @@ pub fn write(out: &mut impl Write, style: &Style, line: &str) -> io::Result<()> 
     let withheld = Vec::<Withheld>::deserialize(&record["withheld"]).unwrap_or_default();
     let preview = record.get("preview");
 
-    for (name, pointer) in [("host:", "/host"), ("replica:", "/replica"), ("trace:", "/traceId")] {
+    for (name, pointer) in FACTS {
         if let Some(value) = text(pointer) {
             writeln!(out, "    {} {}", label(name), printable(value))?;
         }
     }
+    if let Some(millis) = record["durationMs"].as_f64() {
+        writeln!(out, "    {} {millis} ms", label("took:"))?;
+    }
+    let answered = &record["upstream"]["status"];
+    if answered.is_u64() && *answered != record["status"] {
+        writeln!(out, "    {} {answered}", label("backend's status:"))?;
+    }
     let message = printable(text("/message").unwrap_or_default());
-    let got = if preview.is_some() { "the backend's own error (a preview)" } else { &message };
+    let got = match () {
+        () if record["status"] == 499 => "nothing, or not all of the response",
+        () if preview.is_some() => "the backend's own error (a preview)",
+        () => &message,
+    };
     writeln!(out, "    {} {got}", label("client got:"))?;
     if let Some(cause) = text("/cause") {
         writeln!(out, "    {}", label("cause:"))?;

@@ -95,6 +95,9 @@ impl Reader {
 
     fn new(source: impl Read + 'static, followed: Option<File>) -> io::Result<Self> {
         let mut source = BufReader::new(source);
+        if source.fill_buf()?.starts_with(b"SQLite format 3") {
+            return Err(io::Error::other("it is a history, which is read with --admin URL"));
+        }
         let is_gzip = matches!(source.fill_buf()?, [0x1f] | [0x1f, 0x8b, ..]);
         Ok(Self {
             bytes: if is_gzip { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) },

@@ -22,22 +22,23 @@ pub use self::options::Options;
 use self::viewer::Viewer;
 use super::console::{Outcome, say};
 
-pub fn run(options: &Options) -> Outcome {
+pub fn run(mut options: Options) -> Outcome {
+    options.complete()?;
     if options.logs.is_empty() && options.admin.is_none() && io::stdin().is_terminal() {
-        say("Reading log lines from standard input. Name a file, or use --admin URL.");
+        say("No configuration here has a log file or [admin], so this reads standard input.");
     }
     // Reading blocks, and a live table must be drawn meanwhile.
     let (sender, inputs) = mpsc::sync_channel(256);
-    let Options { logs, admin, filter, group, no_follow } = options.clone();
+    let Options { logs, admin, token, filter, group, no_follow, .. } = options.clone();
     let reader = std::thread::spawn(move || match admin {
         Some(url) => {
-            admin::read(&url, admin::Wanted { filter, group, follow: !no_follow }, &sender)
+            admin::read(&url, token, admin::Wanted { filter, group, follow: !no_follow }, &sender)
         }
         None if logs.is_empty() => source::read(&["-".into()], false, &sender),
         None => source::read(&logs, !no_follow, &sender),
     });
 
-    let mut viewer = Viewer::new(options);
+    let mut viewer = Viewer::new(&options);
     // A pipe gets a whole table each time, so it gets one less often.
     let pace = Duration::from_millis(if viewer.live { 250 } else { 2000 });
     let mut next_table = Instant::now() + pace;

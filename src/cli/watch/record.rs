@@ -61,7 +61,14 @@ impl<'a> Record<'a> {
         let text = self.excerpt().or(self.cause.as_deref()).unwrap_or_default();
         let json = text.starts_with('{').then(|| serde_json::from_str(text).ok()).flatten();
         let words = json.as_ref().and_then(message_in).unwrap_or(text);
-        words.lines().next().unwrap_or(&self.message).to_owned()
+        let mut lines = words.lines();
+        match (lines.next().unwrap_or(&self.message), lines.next()) {
+            // A page's title is often only "Error 500".
+            (title, Some(next)) if title.contains(&self.status.to_string()) => {
+                format!("{title} · {next}")
+            }
+            (first, _) => first.to_owned(),
+        }
     }
 
     pub fn endpoint(&self) -> String {

@@ -94,7 +94,8 @@ impl<'a> Viewer<'a> {
             [one] => log::name(one),
             _ => "these files".into(),
         };
-        let not_found = "No error here has that request ID. It must be given whole.";
+        let not_found = "No error here has that request ID. It must be given whole, and a request that got a \
+            status below 400 is not kept.";
         (self.matches == 0).then(|| match (admin, self.errors, &filter.request_id) {
             (None, 0, id) => format!(
                 "{}There is no error line in {place} (lines read: {}).{}",

@@ -67,7 +67,7 @@ impl BodySchema {
         if !is_plain_json(headers) {
             return Err(Problem::refusal(
                 Code::WRONG_MEDIA,
-                "body_schema: the body is not declared as uncompressed JSON in UTF-8",
+                "body_schema: the body must have one Content-Type, of JSON in UTF-8, and no Content-Encoding",
             ));
         }
         let (schema, body) = (Arc::clone(self), upload.buffer(patience).await?);
@@ -88,7 +88,13 @@ impl BodySchema {
         let first = self.0.validate(instance.root()).err().filter(|_| !instance.is_spent());
         let first =
             first.ok_or_else(|| refusal(Code::INVALID, "fails in too many places to list"))?;
-        let mut problem = refusal(Code::INVALID, &format!("fails {}", first.schema_path()));
+        // The log gets only the schema's own words, since the client chooses all others.
+        let lacking = match first.kind() {
+            ValidationErrorKind::Required { property } => format!(", as it lacks {property}"),
+            _ => String::new(),
+        };
+        let mut problem =
+            refusal(Code::INVALID, &format!("fails {}{lacking}", first.schema_path()));
         let all: Option<Vec<_>> = (body.len() <= MOST_FOR_ALL_FAULTS)
             .then(|| self.0.iter_errors(instance.root()).take(Words::MOST_FIELDS).collect());
         for error in all.filter(|_| !instance.is_spent()).unwrap_or_else(|| vec![first]) {
