@@ -44,7 +44,7 @@ async fn each_client_gets_its_own_answers_with_or_without_tls() {
         let converse = async |number: usize| {
             let stream = Wire::to(gateway.address).await.stream;
             let mut connection = if server.is_empty() {
-                Connection::over(stream, number % 10 == 0).await
+                Connection::over(stream, number.is_multiple_of(10)).await
             } else {
                 let name = "localhost".try_into().unwrap();
                 let secure = certified.connector("http/1.1").connect(name, stream).await;

@@ -199,7 +199,7 @@ impl Builder {
         // A fast path: most text has only single spaces and no entities, and is copied as it is.
         let (mut previous, mut is_plain) = (b' ', true);
         for byte in source.bytes() {
-            is_plain &= (byte != b'&') & (byte >= b' ') & (byte.max(previous) != b' ');
+            is_plain &= byte != b'&' && byte >= b' ' && [previous, byte] != *b"  ";
             previous = byte;
         }
         if is_plain && previous != b' ' {
