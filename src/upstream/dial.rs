@@ -1,6 +1,6 @@
 //! Opens connections, with TLS where the URL asks for it.
 
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
@@ -67,6 +67,19 @@ impl Dialer {
         Ok(Self { tls, roots })
     }
 
+    /// The same for `Http1`, which writes at once. Without TLS, its request then carries the last ACK
+    /// of the handshake, which saves a packet and wakes the backend once in place of twice.
+    pub(super) async fn dial_for_request(
+        &self,
+        url: &Url,
+        address: SocketAddr,
+    ) -> Result<Stream, Failure> {
+        if url.tls || url.socket.is_some() {
+            return Box::pin(self.dial(url, address, Protocol::Http1)).await;
+        }
+        connect(address, true).await.map(Stream::Plain)
+    }
+
     /// The certificate must be for the URL's host, whatever `Host` the request will carry.
     pub(super) async fn dial(
         &self,
@@ -77,7 +90,7 @@ impl Dialer {
         if let Some(path) = &url.socket {
             return dial_socket(path).await;
         }
-        let stream = connect(address).await.map_err(|error| Failure::connecting(&error))?;
+        let stream = connect(address, false).await?;
         let Some([http1, http2]) = self.tls.as_deref().filter(|_| url.tls) else {
             return Ok(Stream::Plain(stream));
         };
@@ -103,14 +116,16 @@ impl Dialer {
 }
 
 /// Failing to set an option is harmless.
-async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+async fn connect(address: SocketAddr, delays_acks: bool) -> Result<TcpStream, Failure> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() };
+    let socket = socket.map_err(|error| Failure::connecting(&error))?;
     // Without this a small write waits for the last one's ACK.
     let _ = socket.set_nodelay(true);
-    // The gateway always speaks first, so its first bytes can carry the handshake's last ACK.
-    #[cfg(target_os = "linux")]
-    let _ = socket2::SockRef::from(&socket).set_tcp_quickack(false);
-    socket.connect(address).await
+    if delays_acks {
+        #[cfg(target_os = "linux")]
+        let _ = socket2::SockRef::from(&socket).set_tcp_quickack(false);
+    }
+    socket.connect(address).await.map_err(|error| Failure::connecting(&error))
 }
 
 /// Where TCP waits for room in the backlog, a unix socket refuses at once. So this does the waiting,

@@ -102,7 +102,7 @@ impl Download {
                     let rest = usize::try_from(self.body.size_hint().lower()).unwrap_or(limit);
                     joined.reserve(chunk.len() + rest.min(limit));
                     joined.extend_from_slice(&chunk);
-                    // While this is held, hyper takes a new buffer, and does not copy the old one to grow it.
+                    // Kept alive only so that hyper takes a new buffer, and does not copy this one to grow it.
                     latest.replace(chunk);
                 }
                 Some(Ok(Err(trailers))) => self.ahead.push(Ok(trailers)),

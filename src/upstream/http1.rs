@@ -99,6 +99,7 @@ impl Http1 {
             builder.max_headers(most);
         }
         let (socket, writes) = (Batched::new(stream), Rc::default());
+        socket.after_first_flush(Stream::acknowledge_promptly);
         let handshake = builder.handshake(TokioIo::new(Socket::new(socket.clone(), &writes))).await;
         let (sender, connection) = handshake.map_err(|error| Failure::exchanging(&error))?;
         let relay = Arc::<Relay>::default();

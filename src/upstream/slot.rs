@@ -90,10 +90,10 @@ impl Slot {
 
     pub async fn open(&self, service: &Service, need: Need) -> Result<Link, Failure> {
         let Endpoint { url, address, .. } = &*self.endpoint;
-        let dial = || service.dialer.dial(url, *address, need.protocol);
         let opening = async {
             if need.protocol == Protocol::Http1 {
-                return Http1::handshake(dial().await?, service.heads).await.map(Link::Http1);
+                let stream = service.dialer.dial_for_request(url, *address).await?;
+                return Http1::handshake(stream, service.heads).await.map(Link::Http1);
             }
             // A burst shares the connections that are being opened, as far as they will have room.
             let count = |held: &Rc<()>| Rc::strong_count(held) - 1;
@@ -109,7 +109,8 @@ impl Slot {
                 self.opened.notified().await;
             }
             let _opening = Opening(&self.opened, Rc::clone(&self.openings));
-            let link = Http2::handshake(dial().await?).await?;
+            let link = Http2::handshake(service.dialer.dial(url, *address, Protocol::Http2).await?)
+                .await?;
             self.streams_each.set(link.most_streams().max(1));
             self.sweep(Instant::now());
             self.shared.borrow_mut().push(Rc::clone(&link));

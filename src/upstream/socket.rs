@@ -66,7 +66,8 @@ impl AsyncRead for Socket {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        // A read may end the exchange, so what became of the request must be known by then.
+        // The round may have sent the request without waking this task. `writes` must say so before
+        // the response is seen.
         if self.writes.get() == Writes::Flushing {
             let _ = self.as_mut().poll_flush(cx);
         }

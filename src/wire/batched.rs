@@ -1,6 +1,6 @@
 //! A socket whose small writes leave together with those of the worker's other sockets.
 //!
-//! A write to a sleeping peer must wake it, which is among the dearest things that a request does. If
+//! A write to a sleeping peer must wake it, which is among the most costly things that a request does. If
 //! each connection reads, works and writes in one go, the peer falls asleep between two writes. So a
 //! small write is held until the connections that are ready have had their turn, and the whole round
 //! is then sent back to back. An idle worker's round is one write, so nothing waits for long.
@@ -60,6 +60,8 @@ struct Shared {
     failure: Option<ErrorKind>,
     owner: Option<Waker>,
     awaits_answer: bool,
+    has_written: bool,
+    after_first_flush: Option<fn(&Stream)>,
 }
 
 impl Shared {
@@ -83,10 +85,16 @@ impl Shared {
 
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         ready!(self.poll_send(cx))?;
-        self.stream()?.poll_flush(cx)
+        ready!(self.stream()?.poll_flush(cx))?;
+        if let Some((work, stream)) =
+            self.after_first_flush.take_if(|_| self.has_written).zip(self.stream.as_ref())
+        {
+            work(stream);
+        }
+        Poll::Ready(Ok(()))
     }
 
-    /// A socket that is full is left to its owner.
+    /// If the socket is full or broken, the owner is woken to finish the flush.
     fn send_with_round(&mut self) {
         if !std::mem::take(&mut self.is_in_round) {
             return;
@@ -114,7 +122,14 @@ impl Batched {
             failure: None,
             owner: None,
             awaits_answer: false,
+            has_written: false,
+            after_first_flush: None,
         })))
+    }
+
+    /// Has `work` done once, when the first bytes have been written and flushed.
+    pub fn after_first_flush(&self, work: fn(&Stream)) {
+        self.0.borrow_mut().after_first_flush = Some(work);
     }
 
     /// Says that the owner has nothing to do between its flush and the peer's answer. It is then
@@ -165,9 +180,10 @@ impl AsyncWrite for Batched {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let (mut shared, length) = (self.0.borrow_mut(), slices.iter().map(|it| it.len()).sum());
+        shared.has_written = true;
         let is_small = shared.held.len() + length <= MOST_HELD;
         if !(is_small && shared.is_in_round) {
-            // What is held comes first, and a failure to send it is this write's.
+            // What is held goes first. If that fails, this write reports the error.
             shared.is_in_round = false;
             ready!(shared.poll_send(cx))?;
             if !is_small {

@@ -37,7 +37,14 @@ impl Stream {
         self.set(|socket| socket.set_tcp_cork(true));
     }
 
-    /// Ready once a read may have something to say, without a buffer to read into.
+    /// Undoes the delay of ACKs that a dial may have asked for. A peer that uses Nagle's algorithm
+    /// would wait 40 ms for one between the head and the body of its answer.
+    pub fn acknowledge_promptly(&self) {
+        #[cfg(target_os = "linux")]
+        self.set(|socket| socket.set_tcp_quickack(true));
+    }
+
+    /// Ready when a read may give data, the end or an error. It needs no buffer.
     pub fn poll_readable(&self, cx: &mut Context<'_>) -> Poll<()> {
         match self {
             Self::Plain(stream) => stream.poll_read_ready(cx),

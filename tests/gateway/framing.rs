@@ -1,5 +1,7 @@
 //! What the gateway says about a connection or a body is true for the protocol that the peer speaks.
 
+use std::time::Duration;
+
 use tokio::io::AsyncReadExt;
 
 use crate::support::*;
@@ -203,4 +205,37 @@ async fn a_challenge_that_comes_before_the_body_loses_neither_connection() {
     };
     assert_eq!(tokio::join!(client.send(hello.stream(body)), late).0.status, 401);
     assert_eq!(client.send(gateway.get("/").header("authorization", "NTLM b")).await.status, 204);
+}
+
+#[tokio::test]
+async fn a_last_response_arrives_though_the_client_sends_a_stray_line_meanwhile() {
+    let backend = Backend::echo().await;
+    let gateway = Gateway::before(&backend, ONE_WORKER).await;
+    for micros in (0..3000).step_by(20) {
+        let mut client = Wire::to(gateway.address).await;
+        client.stream.set_nodelay(true).unwrap();
+        client.send("GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n").await;
+        // The line must fall between the gateway's last read and its close, so each moment is tried.
+        let pause = move || std::thread::sleep(Duration::from_micros(micros));
+        tokio::task::spawn_blocking(pause).await.unwrap();
+        let _ = client.stream.try_write(b"\r\n");
+        assert!(client.head().await.is_some(), "nothing came, with the line after {micros} µs");
+    }
+}
+
+#[tokio::test]
+async fn a_body_that_ends_by_a_close_late_in_a_drain_is_not_reset() {
+    let (backend, feeder) = Backend::streaming(200, &[]).await;
+    let mut gateway = Gateway::before(&backend, "[server]\nshutdown_delay = 0").await;
+    let mut idle = Wire::to(gateway.address).await;
+    let mut client = Wire::over(tiny_socket().connect(gateway.address).await.unwrap());
+    client.send("GET / HTTP/1.0\r\n\r\n").await;
+    feed(&feeder, "x".repeat(30_000)).await;
+    client.head().await.unwrap();
+    gateway.process.signal(Signal::TERM);
+    assert_eq!(idle.rest().await, "", "idle connections have had their time");
+    feed(&feeder, "end").await;
+    drop(feeder);
+    gateway.process.exit().await;
+    assert_eq!(client.rest().await.len(), 30_003);
 }

@@ -37,7 +37,8 @@ pub struct Traffic {
 
 impl Traffic {
     /// Whether closing at once loses nothing. A client that sends after it has said `close` gets a
-    /// reset, which drops what has not left yet. So that counts only for what leaves in one flight.
+    /// reset, which drops what has not left yet. So `close` is trusted only if all that was written is
+    /// small enough to leave at once.
     pub fn is_over(&self) -> bool {
         const FIRST_FLIGHT: usize = 8 * 1024;
         self.has_closed.get() || (self.is_last.get() && self.written.get() <= FIRST_FLIGHT)
@@ -114,7 +115,8 @@ impl AsyncWrite for Watched {
             self.stream.with_stream(|stream| stream.reset_on_close(true));
             self.traffic.resets.set(true);
         }
-        if self.traffic.is_last.get() && !self.client.is_busy() {
+        let is_complete = !self.client.is_busy() && self.client.tunnel.borrow().is_none();
+        if self.traffic.is_last.get() && is_complete {
             self.stream.with_stream(Stream::expect_close);
         }
         let written = Pin::new(&mut self.stream).poll_write_vectored(cx, slices);

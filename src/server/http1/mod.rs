@@ -30,7 +30,7 @@ pub async fn serve(
     stream: Stream,
     turnstile: &Turnstile,
 ) -> Option<(Stream, Bytes)> {
-    let Ended { end, stream, unread, traffic } =
+    let Ended { end, mut stream, unread, traffic } =
         Session::new(client, stream).run(turnstile).await?;
     if traffic.resets.get() && matches!(end, End::Hyper(Ok(()))) {
         stream.reset_on_close(false);
@@ -46,6 +46,8 @@ pub async fn serve(
         && unread.is_empty()
         && client.tunnel.borrow().is_none()
     {
+        // This sends what is corked. A bare close would discard it if a stray byte had come in.
+        let _ = stream.shutdown().await;
         return None;
     }
     Box::pin(finish(client, stream, unread, end, traffic.suppressed.get())).await;

@@ -84,7 +84,7 @@ impl<'a> Session<'a> {
     /// Has hyper serve requests until the connection ends, or may rest.
     async fn converse(&mut self) -> Option<End> {
         let Self { client, socket, unread, traffic, timers } = self;
-        // With bytes left over it may rest only after a request, or it would go round in circles.
+        // Leftover bytes may be half a head. Resting on those would set hyper up again for ever.
         let may_rest = Cell::new(unread.is_empty());
         let service = service_fn(|request: Request<Incoming>| {
             may_rest.set(true);
@@ -125,7 +125,8 @@ fn is_in_crowd(client: &Client) -> bool {
     client.worker.loads[client.worker.index].connections.load(Relaxed) > CROWD
 }
 
-/// Anywhere else, a new hyper would take the rest of a body for a request, or lose that of a response.
+/// hyper may be dropped only here. Otherwise the unread part of a body would be parsed as a request,
+/// or the unsent part of a response would be lost.
 fn is_between_requests(client: &Client, traffic: &Traffic) -> bool {
     !(client.is_busy() || client.has_unread_body.get() || traffic.owed.get())
 }

@@ -23,7 +23,8 @@ pub enum End {
 #[derive(Default)]
 pub struct Timers {
     alarm: Alarm,
-    /// When the head that is under way was first seen, and how long the client had then been idle.
+    /// When the head that is under way was first seen, and `last_active` at that time, which tells
+    /// one head from the next.
     head: Option<(Instant, Instant)>,
 }
 
@@ -38,7 +39,7 @@ impl Timers {
         if let Some(since) = traffic.stalled_since.get() {
             return Some((since + client.patience.get(), End::NotReading));
         }
-        if client.is_busy() {
+        if client.is_busy() || traffic.owed.get() {
             return None;
         }
         let (view, idle_since) = (client.worker.view(), client.last_active.get());
@@ -64,7 +65,7 @@ impl Timers {
                 .worker
                 .draining_since
                 .get()
-                .map_or(usual, |since| usual.min(since + DRAIN_GRACE)),
+                .map_or(usual, |since| usual.min(since.max(idle_since) + DRAIN_GRACE)),
             End::Idle,
         ))
     }
