@@ -9,7 +9,7 @@ import sys
 from dataclasses import dataclass
 from statistics import median
 
-from rig import CORES, Rig, cost_ratio, take_turns, wrk
+from rig import CORES, Rig, Server, cost_ratio, take_turns, wrk
 
 BROWSER = (
     "User-Agent: Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 Chrome/140.0.0.0 Safari/537.36",
@@ -83,34 +83,40 @@ def write_bodies(rig: Rig) -> None:
     )
 
 
+def line_up(rig: Rig, scenario: str) -> dict[str, tuple[Server, list[str]]]:
+    """Starts the backend and each proxy, and gives each proxy with the command that loads it."""
+    token, core = rig.rs256_token(), CORES[-1]
+    certificate = rig.openssl("req -x509 -key private.pem -subj /CN=localhost")
+    (rig.folder / "cert.pem").write_bytes(certificate)
+    both = rig.folder / "both.pem"
+    both.write_bytes(certificate + (rig.folder / "private.pem").read_bytes())
+    write_bodies(rig)
+    backend = rig.peer("backend.conf", CORES[0]).port
+    setting, guarded, tls = SCENARIOS[scenario], scenario == "guarded", scenario == "tls"
+    own = "workers = 1\nshutdown_delay = 0\n"
+    own += "tls = { cert = 'cert.pem', key = 'private.pem' }" * tls
+    servers = {
+        "errgate": rig.errgate(backend, GUARDS if guarded else "", own, core),
+        "haproxy": rig.peer("haproxy.cfg", core, backend, f"ssl crt {both}" * tls),
+    }
+    # Open-source nginx cannot check a token.
+    if not guarded:
+        servers["nginx"] = rig.peer("nginx.conf", core, backend, "ssl" * tls)
+    lines = [*setting.headers, *[f"Authorization: Bearer {token}"] * guarded]
+    headers, scheme = [f"--header={line}" for line in lines], "https" if tls else "http"
+    return {
+        name: (it, wrk(it.url(f"/{scenario}", scheme), 1, setting.connections, headers))
+        for name, it in servers.items()
+    }
+
+
 def race(scenario: str, rounds: int) -> None:
     with Rig() as rig:
-        token, core = rig.rs256_token(), CORES[-1]
-        certificate = rig.openssl("req -x509 -key private.pem -subj /CN=localhost")
-        (rig.folder / "cert.pem").write_bytes(certificate)
-        both = rig.folder / "both.pem"
-        both.write_bytes(certificate + (rig.folder / "private.pem").read_bytes())
-        write_bodies(rig)
-        backend = rig.peer("backend.conf", CORES[0]).port
-        setting, guarded, tls = SCENARIOS[scenario], scenario == "guarded", scenario == "tls"
-        own = "workers = 1\n" + "tls = { cert = 'cert.pem', key = 'private.pem' }" * tls
-        servers = {
-            "errgate": rig.errgate(backend, GUARDS if guarded else "", own, core),
-            "haproxy": rig.peer("haproxy.cfg", core, backend, f"ssl crt {both}" * tls),
-        }
-        # Open-source nginx cannot check a token.
-        if not guarded:
-            servers["nginx"] = rig.peer("nginx.conf", core, backend, "ssl" * tls)
-        lines = [*setting.headers, *[f"Authorization: Bearer {token}"] * guarded]
-        headers, scheme = [f"--header={line}" for line in lines], "https" if tls else "http"
-        entries = [
-            (it, wrk(it.url(f"/{scenario}", scheme), 1, setting.connections, headers))
-            for it in servers.values()
-        ]
-        results = take_turns(entries, rounds)
+        entries = line_up(rig, scenario)
+        results = take_turns(list(entries.values()), rounds)
 
-        for (name, server), laps in zip(servers.items(), results, strict=True):
-            if any(it.failures != it.requests * setting.fails for it in laps):
+        for (name, (server, _)), laps in zip(entries.items(), results, strict=True):
+            if any(it.failures != it.requests * SCENARIOS[scenario].fails for it in laps):
                 sys.exit(f"{name} gave the wrong statuses in {scenario}")
             print(
                 f"{scenario:9}{name:9}{median(it.cpu_us for it in laps):8.1f}"
