@@ -13,7 +13,7 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
-use super::turnstile::Turnstile;
+use super::turnstile::{Turnstile, is_in_crowd};
 use super::{http1, http2};
 use crate::envelope::{Code, Problem};
 use crate::pipeline::{Client, Worker};
@@ -68,14 +68,15 @@ pub async fn serve(
         accepted.redirects_to,
         waker,
     );
+    let turnstile = &registration.hall.turnstile;
     // The rarer paths are boxed, so that an idle connection does not pay for their futures.
     let opened = match tls {
-        Some(acceptor) => Box::pin(handshake(&client, acceptor, stream)).await,
+        Some(acceptor) => Box::pin(handshake(&client, acceptor, stream, turnstile)).await,
         None => Some((Stream::Plain(stream), false)),
     };
     let for_http2 = match opened {
         Some((stream, true)) => Some((stream, Bytes::new())),
-        Some((stream, false)) => http1::serve(&client, stream, &registration.hall.turnstile).await,
+        Some((stream, false)) => http1::serve(&client, stream, turnstile).await,
         None => None,
     };
     if let Some((stream, preface)) = for_http2 {
@@ -88,6 +89,7 @@ async fn handshake(
     client: &Rc<Client>,
     acceptor: TlsAcceptor,
     stream: TcpStream,
+    turnstile: &Turnstile,
 ) -> Option<(Stream, bool)> {
     let patience = client.worker.view().gateway.server.header_timeout.0;
     let opening = async {
@@ -100,6 +102,9 @@ async fn handshake(
             );
             http1::refuse(client, Stream::Plain(stream), problem).await;
             return None;
+        }
+        if is_in_crowd(client) {
+            turnstile.pass().await;
         }
         let stream = acceptor.accept(stream).await.ok()?;
         let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");

@@ -5,17 +5,28 @@
 //! first, and the rest wait in their sockets, where they cost nothing. This is no limit on requests in
 //! flight: with no answers to read, the next few follow at once.
 
-use std::time::{Duration, Instant};
+use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::sync::{Notify, Semaphore};
+
+use crate::pipeline::Client;
+use crate::wire::stream;
+
+/// A worker with more connections than this has a crowd. With fewer, queueing here and resting between
+/// requests save nothing.
+const CROWD: usize = 128;
 
 /// Measured with 2,000 connections: 4 and 8 cost the same, and with 16 a backend that pauses for a
 /// moment has most of the crowd sent to it.
 const AT_A_TIME: usize = 4;
 
-/// HTTP/2, tunnels and handshakes do not queue here. So that they cannot starve those that do, a turn
-/// that they make long lets more in.
-const TIME_PER_PLACE: Duration = Duration::from_micros(200);
+/// HTTP/2 streams, tunnels and long bodies do not queue here. So that they cannot starve those that
+/// do, a turn with many reads lets more in. A plain request makes two, so it earns half a place.
+const READS_PER_PLACE: usize = 4;
+
+pub fn is_in_crowd(client: &Client) -> bool {
+    client.worker.loads[client.worker.index].connections.load(Relaxed) > CROWD
+}
 
 pub struct Turnstile {
     places: Semaphore,
@@ -46,12 +57,12 @@ impl Turnstile {
 
     /// True if some may still be waiting.
     async fn turn_once(&self) -> bool {
-        let began = Instant::now();
+        let before = stream::reads_so_far();
         // This returns once the runtime has looked at the sockets again.
         tokio::task::yield_now().await;
-        let earned = began.elapsed().as_micros() / TIME_PER_PLACE.as_micros();
-        let (due, left) = (usize::try_from(earned).unwrap_or(0), self.places.available_permits());
-        self.places.add_permits(due.max(AT_A_TIME).saturating_sub(left));
+        let earned = stream::reads_so_far().wrapping_sub(before) / READS_PER_PLACE;
+        let left = self.places.available_permits();
+        self.places.add_permits(earned.max(AT_A_TIME).saturating_sub(left));
         left == 0
     }
 }

@@ -1,14 +1,23 @@
 //! A connection to a client or a backend: TCP with or without TLS, or a unix socket.
 
+use std::cell::Cell;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use bytes::Bytes;
 use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpStream, UnixStream};
 use tokio_rustls::TlsStream;
+
+thread_local!(static READS: Cell<usize> = const { Cell::new(0) });
+
+/// How many reads this thread's streams have finished, as a measure of its work. It wraps round.
+pub fn reads_so_far() -> usize {
+    READS.get()
+}
 
 pub enum Stream {
     Plain(TcpStream),
@@ -58,6 +67,11 @@ impl Stream {
     }
 }
 
+/// Gives a reader bytes that were taken from its stream before it began.
+pub fn read_early(early: &mut Bytes, buffer: &mut ReadBuf<'_>) {
+    buffer.put_slice(&early.split_to(early.len().min(buffer.remaining())));
+}
+
 macro_rules! either {
     ($self:ident.$method:ident($($argument:expr),*)) => {
         match $self.get_mut() {
@@ -74,7 +88,9 @@ impl AsyncRead for Stream {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        either!(self.poll_read(cx, buffer))
+        let read = either!(self.poll_read(cx, buffer));
+        READS.set(READS.get().wrapping_add(read.is_ready().into()));
+        read
     }
 }
 

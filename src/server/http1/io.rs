@@ -6,14 +6,14 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, ready};
 
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use http::StatusCode;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
 use crate::pipeline::Client;
 use crate::wire::batched::Batched;
-use crate::wire::stream::Stream;
+use crate::wire::stream::{Stream, read_early};
 
 /// What is known of an HTTP/1 connection between its requests.
 #[derive(Default)]
@@ -74,9 +74,7 @@ impl AsyncRead for Watched {
         if self.early.is_empty() {
             ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
         } else {
-            let length = self.early.len().min(buffer.remaining());
-            buffer.put_slice(&self.early[..length]);
-            self.early.advance(length);
+            read_early(&mut self.early, buffer);
         }
         if buffer.filled().len() == before {
             self.traffic.has_closed.set(true);

@@ -5,7 +5,6 @@ use std::convert::Infallible;
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::rc::Rc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
 
 use bytes::Bytes;
@@ -22,15 +21,11 @@ use super::io::{Traffic, Watched};
 use super::timers::{End, Timers};
 use crate::config;
 use crate::pipeline::{self, Client};
-use crate::server::turnstile::Turnstile;
+use crate::server::turnstile::{Turnstile, is_in_crowd};
 use crate::upstream::Heads;
 use crate::wire::batched::Batched;
 use crate::wire::source::Source;
 use crate::wire::stream::Stream;
-
-/// A worker with more connections than this lets them rest between requests, without buffers.
-/// For fewer, setting hyper up again each time costs more than it saves.
-const CROWD: usize = 128;
 
 /// What lasts as long as the connection. hyper's part does not: in a crowd, it is dropped between
 /// requests, with its buffers.
@@ -119,10 +114,6 @@ impl<'a> Session<'a> {
         *unread = [read_buf, io.into_inner().early].concat().into();
         end
     }
-}
-
-fn is_in_crowd(client: &Client) -> bool {
-    client.worker.loads[client.worker.index].connections.load(Relaxed) > CROWD
 }
 
 /// hyper may be dropped only here. Otherwise the unread part of a body would be parsed as a request,

@@ -7,10 +7,10 @@ use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use crate::wire::stream::Stream;
+use crate::wire::stream::{Stream, read_early};
 
 const MOST_IN_TURN: usize = 64 * 1024;
 
@@ -40,9 +40,7 @@ impl AsyncRead for Paced {
         } else if self.early.is_empty() {
             Pin::new(&mut self.stream).poll_read(cx, buffer)
         } else {
-            let length = self.early.len().min(buffer.remaining());
-            buffer.put_slice(&self.early[..length]);
-            self.early.advance(length);
+            read_early(&mut self.early, buffer);
             Poll::Ready(Ok(()))
         };
         self.read_in_turn =
