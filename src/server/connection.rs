@@ -80,7 +80,7 @@ pub async fn serve(
         None => None,
     };
     if let Some((stream, preface)) = for_http2 {
-        Box::pin(http2::serve(&client, stream, preface)).await;
+        Box::pin(http2::serve(&client, stream, preface, turnstile)).await;
     }
 }
 

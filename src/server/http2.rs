@@ -13,6 +13,7 @@ use http::{HeaderValue, Request, Response};
 use http_body::Body;
 use tokio::time::{Instant, timeout};
 
+use super::turnstile::Turnstile;
 use crate::pipeline::{self, Client, Coded};
 use crate::wire::alarm::Alarm;
 use crate::wire::headers;
@@ -24,7 +25,7 @@ use crate::wire::stream::Stream;
 const FAREWELL: Duration = Duration::from_secs(2);
 
 /// `preface` is what was read while it was not yet known that the client speaks HTTP/2.
-pub async fn serve(client: &Rc<Client>, stream: Stream, preface: Bytes) {
+pub async fn serve(client: &Rc<Client>, stream: Stream, preface: Bytes, turnstile: &Turnstile) {
     let handshake = Builder::new()
         .max_concurrent_streams(http2::MOST_STREAMS)
         .max_header_list_size(http2::MOST_HEADER_BYTES)
@@ -43,6 +44,7 @@ pub async fn serve(client: &Rc<Client>, stream: Stream, preface: Bytes) {
         loop {
             while let Poll::Ready(accepted) = connection.poll_accept(cx) {
                 let Some(Ok((request, responder))) = accepted else { return Poll::Ready(()) };
+                turnstile.bypass();
                 let answer = pipeline::handle(client, with_inflow(request));
                 tokio::task::spawn_local(respond(answer, responder));
             }

@@ -6,11 +6,11 @@
 //! flight: with no answers to read, the next few follow at once.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{Notify, Semaphore};
 
 use crate::pipeline::Client;
-use crate::wire::stream;
 
 /// A worker with more connections than this has a crowd. With fewer, queueing here and resting between
 /// requests save nothing.
@@ -20,9 +20,9 @@ const CROWD: usize = 128;
 /// moment has most of the crowd sent to it.
 const AT_A_TIME: usize = 4;
 
-/// HTTP/2 streams, tunnels and long bodies do not queue here. So that they cannot starve those that
-/// do, a turn with many reads lets more in. A plain request makes two, so it earns half a place.
-const READS_PER_PLACE: usize = 4;
+/// Tunnels and long bodies do not queue here, so a turn that they make long lets more in. This is far
+/// above what a request costs, or the crowd's own work would lengthen each turn and let all of it in.
+const TIME_PER_PLACE: Duration = Duration::from_millis(1);
 
 pub fn is_in_crowd(client: &Client) -> bool {
     client.worker.loads[client.worker.index].connections.load(Relaxed) > CROWD
@@ -47,22 +47,24 @@ impl Turnstile {
         self.passed.notify_one();
     }
 
+    /// For an HTTP/2 stream, which does not queue. One that waits goes in beside it, so that such
+    /// streams cannot starve the queue.
+    pub fn bypass(&self) {
+        if self.places.available_permits() == 0 {
+            self.places.add_permits(1);
+        }
+    }
+
     /// Runs for as long as the worker does.
     pub async fn turn(&self) {
         loop {
             self.passed.notified().await;
-            while self.turn_once().await {}
+            let began = Instant::now();
+            // This returns once the runtime has looked at the sockets again.
+            tokio::task::yield_now().await;
+            let earned = began.elapsed().as_micros() / TIME_PER_PLACE.as_micros();
+            let due = usize::try_from(earned).unwrap_or(0).max(AT_A_TIME);
+            self.places.add_permits(due.saturating_sub(self.places.available_permits()));
         }
-    }
-
-    /// True if some may still be waiting.
-    async fn turn_once(&self) -> bool {
-        let before = stream::reads_so_far();
-        // This returns once the runtime has looked at the sockets again.
-        tokio::task::yield_now().await;
-        let earned = stream::reads_so_far().wrapping_sub(before) / READS_PER_PLACE;
-        let left = self.places.available_permits();
-        self.places.add_permits(earned.max(AT_A_TIME).saturating_sub(left));
-        left == 0
     }
 }

@@ -1,6 +1,5 @@
 //! A connection to a client or a backend: TCP with or without TLS, or a unix socket.
 
-use std::cell::Cell;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -11,13 +10,6 @@ use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpStream, UnixStream};
 use tokio_rustls::TlsStream;
-
-thread_local!(static READS: Cell<usize> = const { Cell::new(0) });
-
-/// How many reads this thread's streams have finished, as a measure of its work. It wraps round.
-pub fn reads_so_far() -> usize {
-    READS.get()
-}
 
 pub enum Stream {
     Plain(TcpStream),
@@ -88,9 +80,7 @@ impl AsyncRead for Stream {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let read = either!(self.poll_read(cx, buffer));
-        READS.set(READS.get().wrapping_add(read.is_ready().into()));
-        read
+        either!(self.poll_read(cx, buffer))
     }
 }
 
